@@ -1,0 +1,1 @@
+"""A satellite compass: heading, pitch and roll from GNSS carrier phase."""

@@ -1,0 +1,1 @@
+"""Each output turns a solution into bytes."""

@@ -1,0 +1,1 @@
+"""The daemon: asyncio wiring, supervision and the broker."""
