@@ -1,0 +1,31 @@
+"""What a config's `source` names. Apart from `links`, so that solving files never imports asyncio."""
+
+import os
+import stat
+from typing import Literal
+from urllib.parse import urlsplit
+
+
+def source_kind(source: str) -> Literal["serial", "tcp", "file"]:
+    """A path that is not there counts as a serial port under /dev, and when it is a link whose device has gone."""
+    if source.lower().startswith("tcp://"):
+        return "tcp"
+    try:
+        return "serial" if stat.S_ISCHR(os.stat(source).st_mode) else "file"
+    except OSError:
+        path = os.path.realpath(source)
+        return "serial" if path.startswith("/dev/") and not path.startswith("/dev/shm/") else "file"
+    except ValueError:
+        return "file"
+
+
+def tcp_address(source: str) -> tuple[str, int]:
+    """The host and port of tcp://host:port. Raises ValueError for anything else."""
+    try:
+        parts = urlsplit(source)
+        if parts.hostname and parts.port and parts.path in ("", "/") and "@" not in parts.netloc:
+            parts.hostname.encode("idna")
+            return parts.hostname, parts.port
+    except ValueError:
+        pass
+    raise ValueError("write it as tcp://host:port, with a port from 1 to 65535")
