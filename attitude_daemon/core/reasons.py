@@ -1,0 +1,22 @@
+"""Why a solution is not `fixed`. A reason is one of these codes, a colon and a sentence."""
+
+from enum import StrEnum
+
+
+class Reason(StrEnum):
+    NO_DATA = "no_data"  #: too few antennas sent an epoch
+    NO_PHASE = "no_phase"  #: epochs came, but without carrier phase
+    NO_EPHEMERIS = "no_ephemeris"
+    NO_POSITION = "no_position"  #: code ranges are too few, or contradict each other
+    FEW_SIGNALS = "few_signals"  #: no pair shares enough satellites
+    AMBIGUOUS = "ambiguous"  #: several sets of integers fit
+    NO_CANDIDATE = "no_candidate"  #: none fits
+    WRONG_LENGTH = "wrong_length"
+    BAD_RESIDUALS = "bad_residuals"
+    WEAK_GEOMETRY = "weak_geometry"
+    UPSIDE_DOWN = "upside_down"
+    ASSUMPTION = "assumption"  #: the chosen method needs a level or still platform
+    FAULT = "fault"  #: the solver raised an exception
+
+    def because(self, sentence: str) -> str:
+        return f"{self.value}: {sentence}"

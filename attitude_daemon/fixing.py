@@ -1,0 +1,198 @@
+"""From a measurement to a checked attitude: hold or resolve the integers, adjust, check, and learn from the result."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from attitude_daemon.core.adjustment import ADJUSTMENT, PASSED, adjust
+from attitude_daemon.core.arrays import Flags, Floats, Table
+from attitude_daemon.core.assembling import Conflict
+from attitude_daemon.core.continuity import carry, overlap_of, slips_between
+from attitude_daemon.core.diagnosis import failed_check, what_is_missing, wrong_lengths
+from attitude_daemon.core.measurement import Measurement, MeasurementModel
+from attitude_daemon.core.noise import CODE, PHASE
+from attitude_daemon.core.pairs import code_baseline, double_difference_counts
+from attitude_daemon.core.reasons import Reason
+from attitude_daemon.core.solution import Status
+from attitude_daemon.core.tracks import BANDS
+from attitude_daemon.methods import Resolution, Setting, open_method
+from attitude_daemon.methods.gauge import Gauge
+from drivers.signals import GLONASS
+
+#: Integers without a rival are carried on for this long before they are challenged by a new search.
+_HOLD_S = 0.95
+#: A held signal further off than this may have slipped, which only a search can tell.
+_SLIP_SUSPECT_CYCLES = 0.25
+_HOLD_CHI_SQUARE_RATIO = 2.5
+_HOLD_FREEDOM = 7
+_BEYOND_DOUBT = 1 - 1e-9
+_GLONASS_TRIAL_S = 15.0
+_ENOUGH_WITHOUT_GLONASS = 7
+
+
+@dataclass(slots=True)
+class Slip:
+    """A slip that only the integers showed."""
+
+    key: int
+    antennas: tuple[int, ...]  #: two when it cannot be told which
+    cycles: int
+
+
+@dataclass(slots=True)
+class Outcome:
+    status: Status
+    reason: str | None = None
+    confidence: float | None = None
+    slips: list[Slip] = field(default_factory=list)
+    outliers: list[tuple[int, int]] = field(default_factory=list)  #: key and antenna
+
+
+@dataclass(slots=True)
+class _Fix:
+    measurement: Measurement
+    integers: Floats
+    confidence: float | None
+    hold_until_gps_s: float
+
+
+class Fixer:
+    """After a `fixed` outcome, `adjustment` (ADJUSTMENT) holds the attitude."""
+
+    def __init__(self, model: MeasurementModel, setting: Setting) -> None:
+        self._model, self._setting, self._body = model, setting, setting.body
+        self._method, self._gauge = open_method(setting), Gauge(setting)
+        self._adjustments = np.zeros(1, ADJUSTMENT)
+        self.adjustment: Table = self._adjustments[0]
+        self._fix: _Fix | None = None
+        self._searched_gps_s, self._unfixed_s = -math.inf, 0.0
+
+    def conflicts(self, gps_s: float) -> list[Conflict]:
+        return self._gauge.conflicts(gps_s)
+
+    def used(self) -> Flags:
+        """The antennas in the latest adjustment."""
+        return self.adjustment["signals_used"][: len(self._body.names)] > 0
+
+    def fix(self, measurement: Measurement | None, rough: Floats, assumed: Floats) -> Outcome:
+        """`rough` narrows the search; `assumed` stands in for the angle that a line cannot see."""
+        if measurement is not None and self._fix is not None and self._hold(self._fix, measurement, assumed):
+            return Outcome("fixed", None, self._fix.confidence)
+        missing = what_is_missing(self._body.names, self._model, measurement)
+        if measurement is None:
+            return Outcome("none", missing)
+        elapsed_s, self._searched_gps_s = min(abs(measurement.gps_s - self._searched_gps_s), 30.0), measurement.gps_s
+        outcome = Outcome("none", missing) if missing else self._search(measurement, rough, assumed, elapsed_s)
+        self._unfixed_s = 0.0 if outcome.status == "fixed" else self._unfixed_s + min(elapsed_s, 5.0)
+        if outcome.status != "fixed":
+            self._try_glonass(measurement)
+            if self._fix is not None:
+                self._fix.hold_until_gps_s = -math.inf
+        return outcome
+
+    def _hold(self, fix: _Fix, measurement: Measurement, assumed: Floats) -> bool:
+        """Whether the integers of the last search still fit so well that no new one is needed."""
+        old = fix.measurement
+        if not old.gps_s < measurement.gps_s < fix.hold_until_gps_s:
+            return False
+        integers, lost = carry(measurement.signals, measurement.cells, old.signals, old.cells, fix.integers)
+        if lost:
+            return False
+        self._adjust(measurement, integers, assumed)
+        result = self.adjustment
+        freedom = result["freedom"]
+        fits = freedom >= _HOLD_FREEDOM and result["chi_square"] < _HOLD_CHI_SQUARE_RATIO * freedom
+        return bool(fits and result["verdict"] == PASSED and result["largest_outlier_cycles"] < _SLIP_SUSPECT_CYCLES)
+
+    def _adjust(self, measurement: Measurement, integers: Floats, assumed: Floats) -> tuple[Floats, Floats]:
+        body = self._body
+        shapes = (body.positions_m, body.variance_m2, body.configured_m, body.configured_variance_m2)
+        return adjust(measurement.signals, measurement.cells, integers, *shapes, assumed, self._adjustments)
+
+    def _search(self, measurement: Measurement, rough: Floats, assumed: Floats, elapsed_s: float) -> Outcome:
+        self._learn_code(measurement)
+        resolution = self._method.resolve(measurement, rough)
+        for conflict in resolution.conflicts:
+            self._gauge.note(measurement.gps_s, conflict)
+        outcome = Outcome("searching", resolution.reason, resolution.confidence)
+        if resolution.integers is not None:
+            outcome = self._check(measurement, resolution, resolution.integers, assumed)
+        fixed = self.used() & (outcome.status == "fixed")
+        if not fixed.all():
+            self._look_into(measurement, fixed, outcome, elapsed_s)
+        return outcome
+
+    def _check(self, measurement: Measurement, resolution: Resolution, integers: Floats, assumed: Floats) -> Outcome:
+        squares, shares = self._adjust(measurement, integers, assumed)
+        result, gps_s = self.adjustment, measurement.gps_s
+        used = self.used()
+        if result["verdict"] != PASSED:
+            self._method.refused()
+            return Outcome("searching", failed_check(self._body, result), resolution.confidence)
+        if (resolution.confidence or 0.0) > _BEYOND_DOUBT:
+            self._gauge.acquit(used)
+        accused = [conflict for conflict in self.conflicts(gps_s) if used[conflict.first] and used[conflict.second]]
+        if accused:
+            return Outcome("searching", wrong_lengths(self._body, accused))
+        outcome = Outcome("fixed", None, resolution.confidence, self._slips(measurement, integers))
+        if result["outliers"]:
+            rows, antennas = np.nonzero(np.isnan(squares))
+            outcome.outliers = list(zip(measurement.signals["key"][rows].tolist(), antennas.tolist(), strict=True))
+        may_hold = resolution.unrivalled and not self._setting.instant
+        self._fix = _Fix(measurement, integers, resolution.confidence, gps_s + _HOLD_S if may_hold else -math.inf)
+        self._learn(measurement, used, squares, shares)
+        return outcome
+
+    def _slips(self, measurement: Measurement, integers: Floats) -> list[Slip]:
+        if self._fix is None or self._setting.instant:
+            return []
+        signals, old = measurement.signals, self._fix.measurement
+        overlap = overlap_of(signals, measurement.cells, integers, old.signals, old.cells, self._fix.integers)
+        jumps, slips = slips_between(signals, integers, self._fix.integers, overlap), []
+        for row in sorted(set(jumps.nonzero()[0].tolist())):
+            key, moved, others = int(signals["key"][row]), jumps[row].nonzero()[0].tolist(), overlap.linked[row].sum()
+            if others == 1:
+                slips.append(Slip(key, (overlap.reference, moved[0]), int(jumps[row, moved[0]])))
+            elif len(moved) == others:
+                slips.append(Slip(key, (overlap.reference,), -int(jumps[row, moved[0]])))
+            else:
+                slips += [Slip(key, (antenna,), int(jumps[row, antenna])) for antenna in moved]
+        return slips
+
+    def _learn_code(self, measurement: Measurement) -> None:
+        """Code needs no fix to show its noise. The pairs take turns."""
+        if self._model.noise.due(CODE, measurement.gps_s):
+            signals, cells = measurement.signals, measurement.cells
+            firsts, seconds = double_difference_counts(signals, cells).nonzero()
+            turn = int(measurement.gps_s) * 5 % len(firsts)
+            first, second = int(firsts[turn]), int(seconds[turn])
+            squares, shares = code_baseline(signals, cells, first, second, self._body.length_m(first, second) + 1.0)[2:]
+            self._model.noise.learn(CODE, measurement.gps_s, signals, cells, squares, shares)
+
+    def _learn(self, measurement: Measurement, used: Flags, squares: Floats, shares: Floats) -> None:
+        model, gps_s = self._model, measurement.gps_s
+        positions_ned_m = self.adjustment["positions_ned_m"][: len(used)]
+        if model.noise.due(PHASE, gps_s):
+            model.noise.learn(PHASE, gps_s, measurement.signals, measurement.cells, squares, shares)
+        if not self._setting.instant:
+            self._body.refine(gps_s, used, positions_ned_m)
+        if model.channel_biases.due(gps_s):
+            model.channel_biases.learn(gps_s, measurement.signals, measurement.cells, used, positions_ned_m)
+
+    def _look_into(self, measurement: Measurement, fixed: Flags, outcome: Outcome, elapsed_s: float) -> None:
+        """Some antennas have no fix: see whether the config or the noise is to blame."""
+        self._body.relax(~fixed & measurement.cells["weight"].any(axis=0), elapsed_s)
+        self._gauge.measure(measurement, fixed)
+        if outcome.status == "fixed":
+            return
+        if conflicts := self.conflicts(measurement.gps_s):
+            outcome.reason, outcome.confidence = wrong_lengths(self._body, conflicts), None
+        elif outcome.reason and outcome.reason.startswith((Reason.NO_CANDIDATE, Reason.BAD_RESIDUALS)):
+            self._model.noise.widen(elapsed_s)
+
+    def _try_glonass(self, measurement: Measurement) -> None:
+        """Where the other systems are too few to measure GLONASS's bias, try in turns whether there is none."""
+        others = np.count_nonzero(measurement.signals["group"] // BANDS != GLONASS)
+        its_turn = others < 5 or self._unfixed_s % (2 * _GLONASS_TRIAL_S) > _GLONASS_TRIAL_S
+        self._model.channel_biases.assume_like_receivers(bool(others < _ENOUGH_WITHOUT_GLONASS and its_turn))

@@ -1,0 +1,86 @@
+"""Measuring the distance between antennas that will not fix, so that a wrong config can be named as the cause."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from attitude_daemon.core.adjustment import length_tolerance_m
+from attitude_daemon.core.arrays import Flags
+from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES, Conflict
+from attitude_daemon.core.body import Body
+from attitude_daemon.core.measurement import Measurement
+from attitude_daemon.core.pairs import double_difference_counts
+from attitude_daemon.core.priors import UNKNOWN
+from attitude_daemon.methods.interface import Setting
+from attitude_daemon.methods.rigid import Rigid
+
+_LOOSE_SD_M = 0.25
+_INTERVAL_S = 0.9
+_PATIENCE_S = 40.0
+_VERDICT_LIFE_S = 90.0
+_MEASURED_SD_M = 0.006
+
+
+class Gauge:
+    """Runs the default method on one pair at a time, with the length left loose."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = replace(setting, instant=False)
+        self._verdicts: dict[tuple[int, int], tuple[float, float]] = {}
+        self._turn, self._pair = 0, (0, 0)
+        self._method: Rigid | None = None
+        self._started_gps_s = self._measured_gps_s = -math.inf
+
+    def conflicts(self, gps_s: float) -> list[Conflict]:
+        """The pairs lately found to be further apart or closer than configured."""
+        recent = (item for item in self._verdicts.items() if abs(gps_s - item[1][0]) < _VERDICT_LIFE_S)
+        return [Conflict(*pair, length_m) for pair, (_, length_m) in recent]
+
+    def note(self, gps_s: float, conflict: Conflict) -> None:
+        pair = (min(conflict.first, conflict.second), max(conflict.first, conflict.second))
+        self._verdicts[pair] = (gps_s, conflict.measured_m)
+
+    def measure(self, measurement: Measurement, fixed: Flags) -> None:
+        """Work on a pair that is not among the `fixed` antennas, or that stands accused."""
+        gps_s = measurement.gps_s
+        if abs(gps_s - self._measured_gps_s) < _INTERVAL_S:
+            return
+        self._measured_gps_s = gps_s
+        counts = double_difference_counts(measurement.signals, measurement.cells)
+        open_pairs = np.argwhere(np.triu(counts > FEWEST_DOUBLE_DIFFERENCES) & ~np.outer(fixed, fixed))
+        pairs = [(first, second) for first, second in open_pairs.tolist()]
+        if not pairs:
+            return
+        if (
+            self._method is None
+            or self._pair not in pairs
+            or (len(pairs) > 1 and abs(gps_s - self._started_gps_s) > _PATIENCE_S)
+        ):
+            self._turn, self._started_gps_s = self._turn + 1, gps_s
+            self._pair = pairs[(self._turn - 1) % len(pairs)]
+            self._method = self._loose_method(*self._pair)
+        cells = np.ascontiguousarray(measurement.cells[:, self._pair])
+        if self._method.resolve(Measurement(gps_s, measurement.signals, cells), UNKNOWN).integers is not None:
+            self._judge(gps_s, float(np.linalg.norm(self._method.bank.hypotheses["positions_m"][0, 1])))
+            self._started_gps_s = -math.inf
+
+    def _loose_method(self, first: int, second: int) -> Rigid:
+        body = self._setting.body
+        loose = Body([body.names[first], body.names[second]], body.configured_m[[first, second]], _LOOSE_SD_M)
+        return Rigid(replace(self._setting, body=loose))
+
+    def _judge(self, gps_s: float, length_m: float) -> None:
+        body = self._setting.body
+        if abs(length_m - body.lengths_m[self._pair]) > length_tolerance_m(
+            _MEASURED_SD_M**2, body.configured_variance_m2
+        ):
+            self.note(gps_s, Conflict(*self._pair, length_m))
+        else:
+            self._verdicts.pop(self._pair, None)
+
+    def acquit(self, fixed: Flags) -> None:
+        """A fix beyond all doubt clears its antennas' pairs."""
+        for first, second in list(self._verdicts):
+            if fixed[first] and fixed[second]:
+                del self._verdicts[first, second]

@@ -1,0 +1,41 @@
+"""What the solver gives a method, and what it takes back."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from attitude_daemon.core.arrays import Floats
+from attitude_daemon.core.assembling import Conflict
+from attitude_daemon.core.body import Body
+from attitude_daemon.core.measurement import Measurement
+from attitude_daemon.core.noise import Noise
+from attitude_daemon.core.settings import SolverSettings
+
+
+@dataclass(slots=True)
+class Setting:
+    """The solver keeps `body` and `noise` up to date."""
+
+    body: Body
+    noise: Noise
+    settings: SolverSettings
+    instant: bool = False  #: no epoch's integers or attitude may help another
+
+
+@dataclass(slots=True)
+class Resolution:
+    """Either integers, or the reason why there are none."""
+
+    integers: Floats | None = None  #: (signals, antennas) as in `core.cells`; NaN for cells that are left out
+    confidence: float | None = None
+    reason: str | None = None
+    #: No other integers fit at all, so the solver may carry these on for up to a second without asking again.
+    unrivalled: bool = False
+    conflicts: tuple[Conflict, ...] = ()
+
+
+class Method(Protocol):
+    def resolve(self, measurement: Measurement, rough: Floats) -> Resolution:
+        """`rough` is an attitude from aiding sensors, as in `core.priors`."""
+
+    def refused(self) -> None:
+        """The integers last returned failed the checks."""

@@ -1,0 +1,126 @@
+"""The default method: search the array as one rigid body, carry the candidates on, and accept on probability."""
+
+import math
+
+import numpy as np
+
+from attitude_daemon.core.acceptance import accept
+from attitude_daemon.core.arrays import Flags, Floats
+from attitude_daemon.core.assembling import Assembler, Search
+from attitude_daemon.core.cells import CELL, SIGNAL
+from attitude_daemon.core.joining import Assembly
+from attitude_daemon.core.measurement import Measurement
+from attitude_daemon.core.priors import UPRIGHT
+from attitude_daemon.core.reasons import Reason
+from attitude_daemon.core.tracking import HYPOTHESIS, STEP, Bank, advance
+from attitude_daemon.methods.interface import Resolution, Setting
+
+#: The most probability that rivals may have: to win a fix, to keep it, and in an epoch that stands alone.
+_TO_WIN, _TO_KEEP, _ALONE = 1e-5, 1e-4, 3e-4
+#: How unlikely it is that all that was carried so far is wrong.
+_CLEAN_SLATE = math.exp(-20.0)
+_LONGEST_GAP_S = 65.0
+_TRUST_TIME_S, _MOST_TRUST = 20.0, 8.0
+_SLIP_MEMORY_S = 600.0
+_UNRIVALLED_SIGNALS = 10
+
+_NOTHING = Bank(
+    np.zeros(0, SIGNAL), np.zeros((0, 0), CELL), np.zeros(0, HYPOTHESIS), np.zeros((0, 0, 0)), np.zeros((0, 0, 0)), 0.0
+)
+
+
+class Rigid:
+    """After `resolve`, `bank` holds the candidates, best first."""
+
+    def __init__(self, setting: Setting, tilt: Floats = UPRIGHT) -> None:
+        self._setting, self._assembler = setting, Assembler(setting.body)
+        self.bank, self._bank_gps_s, self._held, self._spill = _NOTHING, -math.inf, False, 0.0
+        self._tried_gps_s = -math.inf
+        self._trust = np.zeros(len(setting.body.names))
+        self._slips, self._exposure_s = 0.0, 0.0
+        self._step = np.zeros(1, STEP)
+        self._step["tilt"] = self._tilt = tilt
+
+    def refused(self) -> None:
+        self._held = False
+
+    def resolve(self, measurement: Measurement, rough: Floats) -> Resolution:
+        setting, elapsed_s = self._setting, measurement.gps_s - self._bank_gps_s
+        if setting.instant or not 0 < elapsed_s < _LONGEST_GAP_S:
+            self.bank, self._held, elapsed_s = _NOTHING, False, 1.0
+        certainty = setting.noise.certainty()
+        search = self._assembler.search(measurement, certainty)
+        tried_s, self._tried_gps_s = min(abs(measurement.gps_s - self._tried_gps_s), 30.0), measurement.gps_s
+        self._weigh_config(search, tried_s)
+        if search.found is None:
+            return Resolution(reason=Reason.NO_CANDIDATE.because("no integers fit the configured antenna positions"))
+        newcomer = _CLEAN_SLATE + self._spill if self.bank is not _NOTHING else 1.0
+        self._step[0] = (
+            elapsed_s,
+            certainty,
+            self._slip_cost(elapsed_s),
+            -math.log(newcomer),
+            self._held,
+            self._tilt,
+            rough,
+        )
+        arguments = (search.code, setting.body.positions_m, setting.body.variance_m2, self.bank, self._step)
+        self.bank, self._bank_gps_s = (
+            advance(measurement.signals, measurement.cells, search.found, *arguments),
+            measurement.gps_s,
+        )
+        return self._decide(search, search.found, elapsed_s, newcomer)
+
+    def _decide(self, search: Search, found: Assembly, elapsed_s: float, newcomer: float) -> Resolution:
+        hypotheses = self.bank.hypotheses
+        parent, slips = hypotheses["parent"][0], hypotheses["slips"][0]
+        continues = self._held and parent == 0
+        if continues:
+            self._count_slips(int(slips), len(self.bank.signals), elapsed_s)
+        elif self._held:
+            # The fix was lost to something that the model does not know, so it must earn its trust again.
+            np.minimum(self._trust, 0.0, out=self._trust)
+        self._spill = found.spill * newcomer if continues else found.spill
+        limit = _ALONE if self._setting.instant else _TO_KEEP if continues else _TO_WIN
+        chosen, doubt = accept(hypotheses, self._undisputed(search, found), self._trust, self._spill, limit)
+        self._held = bool(chosen.any())
+        conflicts = tuple(search.conflicts)
+        if not self._held:
+            return Resolution(None, max(1 - doubt, 0.0), self._why_not(), conflicts=conflicts)
+        integers = np.where(chosen, self.bank.integers[0], np.nan)
+        unrivalled = len(hypotheses) == 1 and len(integers) >= _UNRIVALLED_SIGNALS and doubt < 1e-7
+        return Resolution(integers, 1 - doubt, None, unrivalled, conflicts)
+
+    def _why_not(self) -> str:
+        count = len(self.bank.hypotheses)
+        if count == 1:
+            return Reason.AMBIGUOUS.because("one set of integers fits, but that may still be chance")
+        return Reason.AMBIGUOUS.because(f"{count} sets of integers fit, and none is beyond doubt yet")
+
+    def _undisputed(self, search: Search, found: Assembly) -> Flags:
+        """An antenna that disagrees with several is itself misplaced. If it disagrees with one, either may be."""
+        placed = found.placed.copy()
+        for conflict in search.conflicts:
+            if len({other.first for other in search.conflicts if other.second == conflict.second}) == 1:
+                placed[conflict.first] = False
+        return placed
+
+    def _weigh_config(self, search: Search, elapsed_s: float) -> None:
+        """Searches that keep finding something at the configured distances bear the config out; others count against."""
+        novelty = min(elapsed_s if self._trust.any() else 1.0, _TRUST_TIME_S) / _TRUST_TIME_S
+        together = -math.inf if search.found is None else float(search.found.evidence[0].sum())
+        for antenna, evidence in enumerate(search.evidence):
+            if not math.isnan(evidence):
+                if search.found is not None and search.found.placed[antenna] and len(search.evidence) > 2:
+                    evidence = max(evidence, together)
+                trust = self._trust[antenna] + novelty * max(evidence, -6.0)
+                self._trust[antenna] = min(max(trust, -_MOST_TRUST), _MOST_TRUST)
+
+    def _slip_cost(self, elapsed_s: float) -> float:
+        """Minus the log probability of one particular unflagged slip, at the rate seen lately."""
+        rate = (self._slips + 0.05) / (self._exposure_s + 50.0)
+        return -math.log(min(max(0.3 * rate * elapsed_s, 1e-4), 0.02))
+
+    def _count_slips(self, slips: int, signals: int, elapsed_s: float) -> None:
+        keep = math.exp(-elapsed_s / _SLIP_MEMORY_S)
+        self._slips, self._exposure_s = keep * self._slips + slips, keep * self._exposure_s + signals * elapsed_s

@@ -1,0 +1,175 @@
+"""The solver as its users see it: epochs of all antennas in, a solution out."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from attitude_daemon.core.aiding import Aiding, Estimate
+from attitude_daemon.core.arrays import Floats
+from attitude_daemon.core.attitude import outline_of, unseen_angle
+from attitude_daemon.core.body import Body
+from attitude_daemon.core.diagnosis import wrong_lengths
+from attitude_daemon.core.fields import Calendar, put_angles, put_place
+from attitude_daemon.core.frames import ned_from_body
+from attitude_daemon.core.journal import Journal
+from attitude_daemon.core.measurement import MeasurementModel
+from attitude_daemon.core.noise import CODE, PHASE
+from attitude_daemon.core.priors import UNKNOWN
+from attitude_daemon.core.reasons import Reason
+from attitude_daemon.core.settings import Mounting, SolverSettings
+from attitude_daemon.core.solution import AidReading, Event, Solution, SolverHealth
+from attitude_daemon.core.turning import CourseCheck, RateOfTurn
+from attitude_daemon.fixing import Fixer, Outcome
+from attitude_daemon.methods import Setting
+from drivers.records import Ephemeris, Epoch
+
+#: What is taken for the angle that antennas on one line cannot see, and how far off that may be.
+_LEVEL = np.array([[0.0, 0.0, 0.0], np.radians([0.0, 5.0, 15.0])])
+_AXES = ("heading", "pitch", "roll")
+_REVERSED_WARNING = (
+    "the heading has disagreed with the course for a minute at speed: "
+    "the receivers may be in each other's ports, or the positions reversed"
+)
+
+
+class Solver:
+    """Antenna positions are forward, starboard, down in metres. With `instant`, each epoch's integers stand alone."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        positions_m: ArrayLike,
+        settings: SolverSettings | None = None,
+        mounting: Mounting | None = None,
+        instant: bool = False,
+    ) -> None:
+        settings, mounting = settings or SolverSettings(), mounting or Mounting()
+        to_vessel = ned_from_body(*map(math.radians, (mounting.heading_deg, mounting.pitch_deg, mounting.roll_deg)))
+        self._body = Body(names, np.asarray(positions_m, dtype=float) @ to_vessel.T, settings.position_sd_m)
+        self._model = MeasurementModel(len(names), self._body.lengths_m.max(), settings)
+        self._fixer = Fixer(self._model, Setting(self._body, self._model.noise, settings, instant))
+        self._aiding, self._journal, self._calendar = Aiding(settings.coast_limit_s), Journal(self._body), Calendar()
+        self._turning, self._course = RateOfTurn(), CourseCheck()
+        self._flagged_slips = self._model.receivers["slips"]
+        self._fixed, self._gps_s, self._interval_s = False, -math.inf, 1.0
+        #: GPS time minus UTC as a receiver gives it; without one, a built-in table serves.
+        self.leap_seconds: int | None = None
+
+    def add_ephemeris(self, ephemeris: Ephemeris) -> bool:
+        """True when it is new and was kept."""
+        return self._model.sky.add(ephemeris)
+
+    def ephemerides(self) -> list[Ephemeris]:
+        return self._model.sky.current()
+
+    def aid(self, reading: AidReading) -> None:
+        self._aiding.add(reading)
+
+    def step(self, epochs: Sequence[Epoch | None]) -> Solution:
+        """`epochs` has a slot per antenna, and its tags lie within some tens of milliseconds."""
+        measurement = self._model.measure(epochs)
+        if measurement is not None:
+            gps_s = measurement.gps_s
+        elif (tagged := next((epoch for epoch in epochs if epoch is not None), None)) is not None:
+            gps_s = tagged.gps_s
+        else:
+            return self.idle(None)
+        self._interval_s, self._gps_s = min(abs(gps_s - self._gps_s), 2 * self._interval_s + 30), gps_s
+        solution = self._calendar.solution_at(gps_s, self.leap_seconds)
+        rough, assumed = self._from_aids(gps_s) if self._aiding.heard else (UNKNOWN, _LEVEL)
+        outcome = self._fixer.fix(measurement, rough, assumed)
+        solution.status, solution.reason, self._fixed = outcome.status, outcome.reason, outcome.status == "fixed"
+        solution.confidence = None if outcome.confidence is None else math.floor(outcome.confidence * 1e7) / 1e7
+        solution.slips = self._note_slips(solution, epochs, outcome)
+        if measurement is not None:
+            north_m_s, east_m_s = put_place(solution, self._model.place, self._model.receivers)
+            if self._fixed:
+                self._put_fix(solution, gps_s, assumed, north_m_s, east_m_s)
+        return self._finish(solution, gps_s)
+
+    def idle(self, gps_s: float | None) -> Solution:
+        """The solution for a moment at which no receiver has data."""
+        solution = Solution() if gps_s is None else self._calendar.solution_at(gps_s, self.leap_seconds)
+        solution.reason, self._fixed = (
+            Reason.NO_DATA.because(f"no measurements from {', '.join(self._body.names)}"),
+            False,
+        )
+        return self._finish(solution, gps_s)
+
+    def take_events(self) -> list[Event]:
+        return self._journal.take() + self._aiding.take_events()
+
+    def health(self) -> SolverHealth:
+        fix, conflicts = self._fixer.adjustment if self._fixed else None, self._fixer.conflicts(self._gps_s)
+        unseen = unseen_angle(outline_of(self._body.configured_m, np.ones(len(self._body.names), bool)))
+        warnings = [_REVERSED_WARNING] if self._course.reversed else []
+        if conflicts and fix is not None:
+            warnings.append(wrong_lengths(self._body, conflicts).partition(": ")[2])
+        return SolverHealth(
+            antennas=self._journal.antennas(fix),
+            baselines=self._journal.baselines(fix, conflicts),
+            axes=[axis for index, axis in enumerate(_AXES) if index != unseen],
+            ephemerides=self._model.sky.usable_count(),
+            chi_square_ratio=None if fix is None else round(float(fix["chi_square"] / max(fix["freedom"], 1)), 2),
+            phase_noise_m=round(self._model.noise.zenith_sd_m(PHASE), 5),
+            code_noise_m=round(self._model.noise.zenith_sd_m(CODE), 3),
+            aid=self._aiding.describe(),
+            warnings=warnings,
+        )
+
+    def _from_aids(self, gps_s: float) -> tuple[Floats, Floats]:
+        estimate = self._aiding.prior(gps_s)
+        if estimate is None:
+            return UNKNOWN, _LEVEL
+        rough = np.array([estimate.angles, estimate.sds], dtype=float)
+        rough[:, np.isnan(rough).any(axis=0)] = np.nan
+        return rough, np.where(rough[1] < _LEVEL[1], rough, _LEVEL)
+
+    def _note_slips(self, solution: Solution, epochs: Sequence[Epoch | None], outcome: Outcome) -> int:
+        count, model = len(outcome.slips), self._model
+        for antenna, slips in enumerate(self._flagged_slips.tolist()):
+            if slips and epochs[antenna] is not None:
+                count += slips
+                self._journal.receiver_slips(
+                    solution.time_utc, antenna, model.receivers[antenna], model.tracks[antenna]
+                )
+        for slip in outcome.slips:
+            self._journal.repaired_slip(solution.time_utc, slip.key, slip.antennas, slip.cycles)
+        for key, _ in outcome.outliers:
+            self._journal.outlier(self._gps_s, solution.time_utc, key)
+        return count
+
+    def _put_fix(self, solution: Solution, gps_s: float, assumed: Floats, north_m_s: float, east_m_s: float) -> None:
+        fix = self._fixer.adjustment
+        angles, sds, unseen = fix["angles"].tolist(), fix["sds"].tolist(), int(fix["unseen"])
+        rate = self._turning.update(gps_s, angles[0], sds[0], max(3.0, 1.5 * self._interval_s))
+        if self._aiding.heard:
+            measured = np.array([angles, sds])
+            if unseen >= 0:
+                measured[:, unseen] = np.nan
+            self._aiding.learn(gps_s, measured[0], measured[1])
+        if unseen >= 0 and assumed[1, unseen] == _LEVEL[1, unseen]:
+            angles[unseen] = math.nan
+        put_angles(solution, angles, sds, rate)
+        solution.satellites, solution.antennas = int(fix["satellites"]), int(fix["antennas"])
+        solution.length_error_m = round(float(fix["length_error_m"]), 4)
+        self._course.update(min(self._interval_s, 5.0), angles[0], north_m_s, east_m_s)
+
+    def _finish(self, solution: Solution, gps_s: float | None) -> Solution:
+        if gps_s is not None and solution.reason is not None:
+            self._journal.failed_check(gps_s, solution.time_utc, solution.reason)
+            carried: Estimate | None = self._aiding.coast(gps_s) if self._aiding.heard else None
+            if carried is not None:
+                solution.status, solution.confidence = "coasting", None
+                put_angles(solution, list(carried.angles), list(carried.sds), carried.rate_of_turn)
+        self._journal.status(solution)
+        return solution
+
+
+def warm_up(settings: SolverSettings | None = None) -> None:
+    """Compile or load every kernel that these settings need, so that no real epoch waits for one."""
+    from attitude_daemon.rehearsal import rehearse
+
+    rehearse(lambda names, positions_m: Solver(names, positions_m, settings))
