@@ -1,0 +1,144 @@
+"""How the vessel moves, and where that puts its antennas."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from attitude_daemon.core.arrays import Floats
+from attitude_daemon.core.frames import ecef_from_geodetic, geodetic_from_ecef, ned_from_body, ned_from_ecef
+from drivers.jit import kernel
+
+#: From an array of seconds since the start to heading, pitch and roll in degrees, each a number or a like array.
+AttitudeFunction: TypeAlias = Callable[[Floats], tuple[ArrayLike, ArrayLike, ArrayLike]]
+
+_HALF_STEP_S = 0.002  # of numerical derivatives
+_TRACK_STEP_S = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Motion:
+    """A vessel that steers a weaving course through a swell. It moves the way that it heads."""
+
+    speed_m_s: float = 6.0
+    heading_deg: float | None = None  #: at the start; None draws it from the seed
+    turn_rate_deg_s: float = 3.0  #: the peak, to starboard and then to port
+    turn_period_s: float = 120.0
+    steady_turn_deg_s: float = 0.0
+    roll_deg: float = 12.0  #: amplitude
+    roll_period_s: float = 8.0
+    pitch_deg: float = 3.0  #: amplitude
+    pitch_period_s: float = 5.3
+    heel_deg: float = 0.0
+    trim_deg: float = 0.0
+    mast_m: float = 3.0  #: height of the antenna positions' origin over the centre of rotation
+    attitude: AttitudeFunction | None = None  #: replaces all the angles above
+
+    def angles_deg(self, elapsed_s: Floats) -> Floats:
+        """(..., 3): heading, not wrapped, pitch and roll."""
+        angles = np.empty((*elapsed_s.shape, 3))
+        angles[..., 0], angles[..., 1], angles[..., 2] = (self.attitude or self._weave)(elapsed_s)
+        return angles
+
+    def rate_of_turn_deg_s(self, elapsed_s: Floats) -> Floats:
+        turn_deg = (self.angles_deg(elapsed_s + _HALF_STEP_S) - self.angles_deg(elapsed_s - _HALF_STEP_S))[..., 0]
+        return ((turn_deg + 180.0) % 360.0 - 180.0) / (2 * _HALF_STEP_S)
+
+    def _weave(self, elapsed_s: Floats) -> tuple[Floats, Floats, Floats]:
+        angle = 2 * math.pi * elapsed_s
+        swing_deg = self.turn_rate_deg_s * self.turn_period_s / (2 * math.pi) * (1 - np.cos(angle / self.turn_period_s))
+        return (
+            (self.heading_deg or 0.0) + self.steady_turn_deg_s * elapsed_s + swing_deg,
+            self.trim_deg + self.pitch_deg * np.sin(angle / self.pitch_period_s),
+            self.heel_deg + self.roll_deg * np.sin(angle / self.roll_period_s),
+        )
+
+
+STILL = Motion(speed_m_s=0.0, turn_rate_deg_s=0.0, roll_deg=0.0, pitch_deg=0.0, mast_m=0.0)
+
+
+class Places(NamedTuple):
+    """Points of the vessel over some epochs. Vectors are (epochs, points, 3)."""
+
+    ecef_m: Floats
+    velocity_ecef_m_s: Floats
+    geodetic: Floats  #: latitude and longitude in radians, height in metres
+    ned_from_ecef: Floats  #: (epochs, 3, 3)
+
+
+class Track:
+    """Follows the vessel over the ellipsoid. Each call goes on from where the last one ended."""
+
+    def __init__(self, motion: Motion, latitude: float, longitude: float, height_m: float) -> None:
+        self._motion = motion
+        self._centre = np.array([latitude, longitude, height_m - motion.mast_m])
+        self._elapsed_s = 0.0
+
+    def places(self, elapsed_s: Floats, delays_s: Floats, positions_body_m: Floats) -> Places:
+        """Where the body's points (points, 3) are, each a short delay (epochs, points) after the times (epochs)."""
+        centres_m, rotations = _sail(self._centre, self._legs_ned_m(elapsed_s))
+        levers_m = positions_body_m - (0.0, 0.0, self._motion.mast_m)
+        velocity_ned_m_s = self._velocity_ned_m_s(elapsed_s)[:, None]
+
+        def from_centre_ecef_m(delays_s: Floats) -> Floats:
+            angles = np.radians(self._motion.angles_deg(elapsed_s[:, None] + delays_s))
+            return (_turned(angles, levers_m) + velocity_ned_m_s * delays_s[..., None]) @ rotations
+
+        before_m, now_m, after_m = (from_centre_ecef_m(delays_s + step) for step in (-_HALF_STEP_S, 0, _HALF_STEP_S))
+        ecef_m = centres_m[:, None] + now_m
+        return Places(ecef_m, (after_m - before_m) / (2 * _HALF_STEP_S), _geodetic(ecef_m), rotations)
+
+    def _velocity_ned_m_s(self, elapsed_s: Floats) -> Floats:
+        heading = np.radians(self._motion.angles_deg(elapsed_s)[..., 0])
+        return self._motion.speed_m_s * np.stack([np.cos(heading), np.sin(heading), 0 * heading], axis=-1)
+
+    def _legs_ned_m(self, elapsed_s: Floats) -> Floats:
+        """(epochs, 3): the way made good since the epoch before, by the midpoint rule."""
+        spans_s = np.diff(elapsed_s, prepend=self._elapsed_s)
+        self._elapsed_s = float(elapsed_s[-1])
+        parts = min(int(np.abs(spans_s).max() / _TRACK_STEP_S) + 1, 1000)
+        midpoints_s = elapsed_s[:, None] - spans_s[:, None] * (np.arange(parts) + 0.5) / parts
+        return self._velocity_ned_m_s(midpoints_s).mean(axis=1) * spans_s[:, None]
+
+
+@kernel
+def _sail(centre: Floats, legs_ned_m: Floats) -> tuple[Floats, Floats]:
+    """Moves the geodetic `centre` along the legs at one height; gives its Earth-fixed places and local axes."""
+    centres_m, rotations = np.empty((len(legs_ned_m), 3)), np.empty((len(legs_ned_m), 3, 3))
+    place_m, rotation = ecef_from_geodetic(centre[0], centre[1], centre[2]), ned_from_ecef(centre[0], centre[1])
+    for epoch in range(len(legs_ned_m)):
+        for axis in range(3):
+            place_m[axis] += rotation[0, axis] * legs_ned_m[epoch, 0] + rotation[1, axis] * legs_ned_m[epoch, 1]
+        centre[0], centre[1], _ = geodetic_from_ecef(place_m)
+        place_m, rotation = ecef_from_geodetic(centre[0], centre[1], centre[2]), ned_from_ecef(centre[0], centre[1])
+        for axis in range(3):
+            centres_m[epoch, axis] = place_m[axis]
+            for row in range(3):
+                rotations[epoch, row, axis] = rotation[row, axis]
+    return centres_m, rotations
+
+
+@kernel
+def _turned(angles: Floats, levers_m: Floats) -> Floats:
+    """(epochs, points, 3): each body vector in north, east, down, by its own angles (epochs, points, 3)."""
+    levers_ned_m = np.zeros(angles.shape)
+    for epoch in range(angles.shape[0]):
+        for point in range(angles.shape[1]):
+            rotation = ned_from_body(angles[epoch, point, 0], angles[epoch, point, 1], angles[epoch, point, 2])
+            for row in range(3):
+                for axis in range(3):
+                    levers_ned_m[epoch, point, row] += rotation[row, axis] * levers_m[point, axis]
+    return levers_ned_m
+
+
+@kernel
+def _geodetic(ecef_m: Floats) -> Floats:
+    geodetic = np.empty(ecef_m.shape)
+    for epoch in range(ecef_m.shape[0]):
+        for point in range(ecef_m.shape[1]):
+            row = geodetic[epoch, point]
+            row[0], row[1], row[2] = geodetic_from_ecef(ecef_m[epoch, point])
+    return geodetic
