@@ -145,3 +145,10 @@ class RinexDecoder(Decoder):
     def _count_bad(self, size: int) -> None:
         self.facts.bad_frames += 1
         self.facts.skipped_bytes += size
+
+
+def warm_up() -> None:
+    """Compile or load the kernels, by reading a file that ends inside its first epoch."""
+    decoder = RinexDecoder()
+    decoder.feed(f"{'3.04 OBSERVATION':60}{VERSION_LABEL}\n> 2020 01 01 00 00  0.0000000  0  1\n".encode())
+    decoder.flush()

@@ -113,11 +113,12 @@ class Header:
             self.leap_seconds = int(text[:6])
 
     def _read_receiver(self, text: str) -> None:
-        self.serial_number, self.model = (_printable(text[at : at + 20]) for at in (0, 20))
+        self.serial_number, self.model = (printable(text[at : at + 20].strip()) or None for at in (0, 20))
 
 
-def _printable(text: str) -> str | None:
-    return re.sub(r"[^ -~]", "?", text.strip()) or None
+def printable(text: str) -> str:
+    """Only what a RINEX file may hold."""
+    return re.sub(r"[^ -~]", "?", text)
 
 
 _COLUMN_READERS: dict[str, Callable[[Header, str], None]] = {
