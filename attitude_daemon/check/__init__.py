@@ -1,0 +1,1 @@
+"""`attitude check`: what a config promises, and what the receivers really send."""

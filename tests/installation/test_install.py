@@ -1,0 +1,115 @@
+"""`attitude install`, always under a temporary root."""
+
+import os
+import subprocess
+
+import pytest
+
+from attitude_daemon.cli import install as cli
+from drivers.errors import InputError
+from tests.support import program
+
+CONFIG, UNIT = "etc/attitude/vessel.toml", "etc/systemd/system/attitude.service"
+
+
+@pytest.fixture
+def root(tmp_path):
+    return tmp_path / "root"
+
+
+@pytest.fixture
+def calls(tmp_path, monkeypatch):
+    """Stand-ins for the system's commands, and the file in which they note each call."""
+    (tmp_path / "bin").mkdir()
+    for name in ("systemd-sysusers", "usermod", "systemctl"):
+        (tmp_path / "bin" / name).write_text(f'#!/bin/sh\necho {name} "$@" >> "{tmp_path}/calls"\n')
+        (tmp_path / "bin" / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"))
+    monkeypatch.setenv("SUDO_USER", "skipper")
+    return tmp_path / "calls"
+
+
+def contents(root):
+    return {str(path.relative_to(root)): path.read_bytes() for path in root.rglob("*") if path.is_file()}
+
+
+def test_it_writes_four_readable_files_and_runs_nothing(root, calls):
+    umask = os.umask(0o077)
+    try:
+        cli.command(root=root)
+    finally:
+        os.umask(umask)
+    assert set(contents(root)) == {CONFIG, UNIT, "etc/sysusers.d/attitude.conf", "etc/udev/rules.d/70-attitude.rules"}
+    assert all(path.stat().st_mode & 0o777 == (0o755 if path.is_dir() else 0o644) for path in root.rglob("*"))
+    assert str(root).encode() not in contents(root)[UNIT]
+    assert not calls.exists()
+
+
+def test_a_dry_run_names_the_files_and_changes_nothing(root, calls, capsys):
+    cli.command(dry_run=True, root=root)
+    assert f"would write {root / UNIT}" in capsys.readouterr().out
+    assert not root.exists() and not calls.exists()
+
+
+def test_a_config_is_kept_and_an_edited_unit_is_backed_up(root):
+    cli.command(root=root)
+    first = contents(root)
+    cli.command(root=root)
+    assert contents(root) == first
+    (root / CONFIG).write_text("mine")
+    (root / UNIT).write_text("edited")
+    cli.command(root=root)
+    assert contents(root) == {**first, CONFIG: b"mine", f"{UNIT}.old": b"edited"}
+
+
+def test_a_config_that_is_a_dangling_link_is_kept(root, tmp_path):
+    (root / CONFIG).parent.mkdir(parents=True)
+    (root / CONFIG).symlink_to(tmp_path / "on-a-stick.toml")
+    cli.command(root=root)
+    assert (root / CONFIG).is_symlink() and not (tmp_path / "on-a-stick.toml").exists()
+
+
+def test_a_link_out_of_the_root_is_refused_before_anything_is_written(root, tmp_path):
+    (tmp_path / "outside").mkdir()
+    (root / "etc").mkdir(parents=True)
+    (root / "etc/attitude").symlink_to(tmp_path / "outside")
+    with pytest.raises(InputError, match="leads out of --root"):
+        cli.command(root=root)
+    assert not contents(tmp_path)
+
+
+def test_a_root_that_is_a_file_is_refused(root):
+    root.write_text("mine")
+    with pytest.raises(InputError, match="cannot be written"):
+        cli.command(root=root)
+    assert root.read_text() == "mine"
+
+
+@pytest.mark.parametrize("group", ["dialout", "uucp"])
+def test_systemd_makes_a_user_who_may_open_serial_ports(root, group):
+    (root / "etc").mkdir(parents=True)
+    (root / "etc/group").write_text(f"{group}:x:20:\n")
+    cli.command(root=root)
+    command = [program("systemd-sysusers"), f"--root={root}", "--dry-run"]
+    plan = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "Creating user 'attitude'" in plan
+    assert f"m attitude {group}\n" in (root / "etc/sysusers.d/attitude.conf").read_text()
+    assert f"SupplementaryGroups={group}\n" in (root / UNIT).read_text()
+
+
+def test_on_the_running_system_it_needs_root_and_then_runs_the_commands(root, calls, monkeypatch):
+    monkeypatch.setattr(cli, "_SYSTEM", root)
+    monkeypatch.setattr(os, "geteuid", lambda: 1000)
+    with pytest.raises(InputError, match="sudo"):
+        cli.command(root=root)
+    assert not root.exists()
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    cli.command(root=root)
+    assert calls.read_text().splitlines() == [
+        "systemd-sysusers attitude.conf",
+        "usermod --append --groups dialout,attitude -- skipper",
+        "systemctl daemon-reload",
+    ]
+    (calls.parent / "bin/systemctl").unlink()
+    with pytest.raises(InputError, match="systemctl: not found"):
+        cli.command(root=root)
