@@ -1,0 +1,126 @@
+"""Judging solutions against the truth."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from attitude_daemon.core.frames import ned_from_body
+from attitude_daemon.simulate import Voyage
+from attitude_daemon.solver import Solver
+
+WRONG_M = 0.06
+
+
+@dataclass
+class Score:
+    """Adds up over runs. Angles are heading, pitch and roll in degrees."""
+
+    epochs: int = 0
+    right: int = 0
+    wrong: int = 0
+    worst_m: float = 0.0
+    first_fixes_s: list = field(default_factory=list)
+    error_squares: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    stated_squares: float = 0.0
+    limit_squares: float = 0.0
+    limit_count: int = 0
+    cpu_s: float = 0.0
+    steps: int = 0
+    slowest_s: float = 0.0
+
+    def add_fix(self, positions_m, angles_deg, true_deg, stated_deg=None):
+        """An angle that is None was not measured, and is not held against the fix. Returns whether it is right."""
+        angles_deg = [true if own is None else own for own, true in zip(angles_deg, true_deg, strict=True)]
+        off_m = misplacement_m(positions_m, angles_deg, true_deg)
+        self.worst_m = max(self.worst_m, off_m)
+        if off_m > WRONG_M:
+            self.wrong += 1
+            return False
+        self.right += 1
+        self.error_squares += ((np.subtract(angles_deg, true_deg) + 180) % 360 - 180) ** 2
+        self.stated_squares += (stated_deg or 0.0) ** 2
+        return True
+
+    @property
+    def share(self):
+        return self.right / max(self.epochs, 1)
+
+    @property
+    def rms_deg(self):
+        return np.sqrt(self.error_squares / max(self.right, 1))
+
+    @property
+    def stated_deg(self):
+        return math.sqrt(self.stated_squares / max(self.right, 1))
+
+    @property
+    def limit_deg(self):
+        return math.sqrt(self.limit_squares / self.limit_count) if self.limit_count else math.nan
+
+
+def misplacement_m(positions_m, angles_deg, true_deg):
+    """The furthest that these angles put one antenna off, seen from any other."""
+    turn = ned_from_body(*map(math.radians, angles_deg)) - ned_from_body(*map(math.radians, true_deg))
+    moved_m = np.asarray(positions_m) @ turn.T
+    return math.sqrt(((moved_m[:, None] - moved_m) ** 2).sum(axis=2).max())
+
+
+def angles_of(record):
+    return record.heading_deg, record.pitch_deg, record.roll_deg
+
+
+def heading_limit_deg(truth, epochs, positions_m):
+    """The Cramer-Rao limit of one epoch's heading, with the integers and the array's shape known."""
+    present = [antenna for antenna, epoch in enumerate(epochs) if epoch is not None]
+    observations = epochs[present[0]].observations
+    groups = observations["satellite"] // 64 * 10 + observations["band"]
+    weights, information = truth.phase_sd_m**-2.0, np.zeros((3, 3))
+    for group in np.unique(groups):
+        directions, own = truth.directions_ned[groups == group], weights[groups == group]
+        centred = directions - own @ directions / own.sum()
+        information += centred.T * own @ centred
+    levers_m = np.asarray(positions_m)[present]
+    levers_m = levers_m - levers_m.mean(axis=0)
+    angles = np.radians(angles_of(truth))
+    slopes = [(ned_from_body(*angles + step) - ned_from_body(*angles)) / 1e-6 for step in 1e-6 * np.eye(3)]
+    moves = np.array([levers_m @ slope.T for slope in slopes])
+    normal = np.einsum("iak,kl,jal->ij", moves, information, moves)
+    return math.degrees(math.sqrt(np.linalg.pinv(normal, 1e-10)[0, 0]))
+
+
+def solver_for(voyage, settings=None, instant=False):
+    positions_m = voyage.scenario.positions_m
+    solver = Solver([f"a{index}" for index in range(len(positions_m))], positions_m, settings, instant=instant)
+    for ephemeris in voyage.ephemerides:
+        solver.add_ephemeris(ephemeris)
+    return solver
+
+
+def solved(voyage, solver):
+    """Each epoch's truth, epochs, solution and processor time."""
+    for truth, epochs in voyage.epochs():
+        for ephemeris in truth.ephemerides:
+            solver.add_ephemeris(ephemeris)
+        started_s = time.thread_time()
+        solution = solver.step(epochs)
+        yield truth, epochs, solution, time.thread_time() - started_s
+
+
+def score_voyage(scenario, score=None, settings=None, instant=False):
+    """Epochs in an outage do not count, but a fix in one would."""
+    voyage, score, first_fix_s = Voyage(scenario), score or Score(), math.inf
+    for truth, epochs, solution, cpu_s in solved(voyage, solver_for(voyage, settings, instant)):
+        score.epochs += truth.lit
+        score.cpu_s, score.steps, score.slowest_s = score.cpu_s + cpu_s, score.steps + 1, max(score.slowest_s, cpu_s)
+        if solution.status != "fixed":
+            continue
+        true_deg = voyage.attitude_deg(solution.gps_week * 604_800 + solution.gps_tow_s)
+        if score.add_fix(scenario.positions_m, angles_of(solution), true_deg, solution.heading_sd_deg):
+            first_fix_s = min(first_fix_s, truth.elapsed_s)
+            if score.right % 13 == 1:
+                score.limit_squares += heading_limit_deg(truth, epochs, voyage.true_positions_m) ** 2
+                score.limit_count += 1
+    score.first_fixes_s.append(first_fix_s)
+    return score
