@@ -1,0 +1,5 @@
+"""`python -m attitude_daemon` is the `attitude` command."""
+
+from attitude_daemon.cli import main
+
+main()

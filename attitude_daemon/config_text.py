@@ -1,0 +1,146 @@
+"""From a config's text to structs, with each fault as one line: file, key and cause."""
+
+import re
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from drivers.errors import InputError
+
+Struct = TypeVar("Struct", bound=msgspec.Struct)
+
+_ANY_CASE = ("protocol", "method", "format")
+_TYPE_WORDS = {
+    "str": "text in quotes",
+    "int": "a whole number",
+    "float": "a number",
+    "bool": "true or false",
+    "array": "a list in [ ]",
+    "object": "a table",
+}
+_TYPING_HINTS = (
+    ("[\u2018\u2019\u201c\u201d\u201e]", 'use plain " quotes'),
+    ("[\u2013\u2014\u2212]", "use a plain - sign"),
+    ("[\u00a0\u2007\u200b\u202f\ufeff]", "the line holds a no-break or invisible space; type it again"),
+    (r"\\", "write paths with /"),
+    (r"^\s*\[\s*(antenna|output|aid)\s*\]", "this table takes double brackets"),
+    (r"=\s*(True|False|TRUE|FALSE|yes|no|on|off)\s*$", "write true or false"),
+    (r"=\s*-?\d+,\d+\s*$|[\[ ,=]-?\.\d|\d\.[\], ]|;", "write numbers like 0.5, and lists with commas"),
+    (r"=\s*[A-Za-z/]", "put text in quotes"),
+)
+
+
+def label(table: str, index: int, name: object = None) -> str:
+    """One of several [[tables]], counted from 1."""
+    named = isinstance(name, str) and name.isprintable() and 0 < len(name) <= 64
+    return f"{table} {index + 1}" + (f" ({name})" if named else "")
+
+
+def parse(path: Path, text: str) -> dict[str, Any]:
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {_syntax_fault(text, str(error))}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: not valid TOML: a value is too long or nested too deeply") from None
+    for value in tables.values():
+        for table in value if isinstance(value, list) else [value]:
+            if isinstance(table, dict):
+                _tidy(table)
+    return tables
+
+
+def convert(path: Path, tables: dict[str, Any], kind: type[Struct], resolve: Callable[[str], Path]) -> Struct:
+    def to_path(_: type, value: object) -> Path:
+        if not isinstance(value, str) or not value.strip() or not value.isprintable():
+            raise ValueError("expected a path in quotes")
+        return resolve(value)
+
+    try:
+        return msgspec.convert(tables, kind, dec_hook=to_path)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path}: {_value_fault(str(error), tables, kind)}") from None
+
+
+def _tidy(table: dict[str, Any]) -> None:
+    """Accept what can mean only one thing: a choice in any case, one item for a list, digits for a name."""
+    for key, value in table.items():
+        if key in _ANY_CASE and isinstance(value, str):
+            table[key] = value.strip().lower()
+        elif key in ("files", "signals", "sentences") and isinstance(value, str):
+            table[key] = [value]
+        elif key in ("name", "serial_number") and type(value) is int:
+            table[key] = str(value)
+    if isinstance(signals := table.get("signals"), list):
+        table["signals"] = [name.strip().upper() if isinstance(name, str) else name for name in signals]
+
+
+def _syntax_fault(text: str, message: str) -> str:
+    """Names the line's key but never its value, which may be a secret."""
+    cause, _, place = message.partition(" (at ")
+    lines = text.rstrip("\n").split("\n")
+    number = min(int(found[1]), len(lines)) if (found := re.match(r"line (\d+)", place)) else len(lines)
+    line = lines[number - 1][:500].partition(" #")[0]
+    key = f"{found[1]}: " if (found := re.match(r"\s*\[*([\w.]{1,40})\s*[=\]]", line)) else ""
+    if cause.startswith(("Cannot overwrite", "Cannot declare")):
+        cause = "given twice"
+    hint = next((f"; {hint}" for pattern, hint in _TYPING_HINTS if re.search(pattern, line)), "")
+    if cause == "given twice" and "=" in line:
+        hint = ""
+    return f"line {number}: {key}not valid TOML: {cause[:1].lower()}{cause[1:100]}{hint}"
+
+
+def _value_fault(message: str, tables: dict[str, Any], kind: type) -> str:
+    cause, _, place = message.rpartition(" - at `$") if " - at `$" in message else (message, "", "")
+    steps = re.findall(r"\.(\w+)(?:\[(\d+)\])?", place)
+    keys = [key for key, _ in steps]
+    if found := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
+        cause = f"{ascii(found[1][:40])[1:-1]}: unknown key; {_advice(found[1], _described(kind, keys))}"
+    elif found := re.fullmatch(r"Object missing required field `(.*)`", cause):
+        cause = f"{found[1]}: missing"
+    elif len(keys) > 1 or not re.match(r"\w+: ", cause):
+        cause = f"{keys[-1]}: {_in_words(cause, keys, _described(kind, keys))}"
+        steps = steps[:-1]
+    if not steps:
+        return cause
+    table, index = steps[0]
+    if not index:
+        return f"{table}.{cause}"
+    return f"{label(table, int(index), tables[table][int(index)].get('name'))}: {cause}"
+
+
+def _described(kind: type, keys: list[str]) -> Any:
+    """msgspec's description of the type under these keys, looking through lists and optional values."""
+    from msgspec.inspect import type_info
+
+    described: Any = type_info(kind)
+    for key in keys:
+        described = next(field.type for field in described.fields if field.encode_name == key)
+        described = getattr(described, "types", [described])[0]
+        described = getattr(described, "item_type", described)
+    return described
+
+
+def _advice(key: str, described: Any) -> str:
+    import difflib
+
+    known = [field.encode_name for field in described.fields if field.name != "path"]
+    if close := difflib.get_close_matches(key[:40].lower(), known, 1):
+        return f"did you mean {close[0]}?"
+    return f"expected one of {', '.join(known)}"
+
+
+def _in_words(cause: str, keys: list[str], described: Any) -> str:
+    if keys[-1] == "position":
+        return "expected three numbers, [forward, starboard, down] in metres, with a point for decimals"
+    if keys in (["antenna"], ["output"], ["aid"]):
+        return f"expected tables with double brackets: [[{keys[0]}]]"
+    if choices := getattr(described, "values", None):
+        return f"expected one of {', '.join(choices)}"
+    if re.match(r"Expected `\w+` [<>]=|Number out of range", cause):
+        return f"expected a number from {described.ge:g} to {described.le:.10g}"
+    cause = re.sub(r"`(\w+)( \| null)?`", lambda found: _TYPE_WORDS.get(found[1], found[1]), cause)
+    return cause[:1].lower() + cause[1:]
