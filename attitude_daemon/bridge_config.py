@@ -8,14 +8,14 @@ import msgspec
 from msgspec import Meta
 from msgspec.structs import force_setattr
 
+from drivers.baud import line_load, sufficient_baud
+
 LOOPBACK = "127.0.0.1"
 #: The longest form of each sentence that we send, in bytes with its line end.
-SENTENCE_BYTES = {"HDT": 20, "THS": 20, "ROT": 21, "XDR": 44, "PASHR": 72, "GGA": 82, "RMC": 80, "VTG": 45, "ZDA": 36}
+SENTENCE_BYTES = {"HDT": 20, "THS": 20, "ROT": 21, "XDR": 44, "PASHR": 72, "GGA": 76, "RMC": 76, "VTG": 43, "ZDA": 36}
 POSITION_SENTENCES = ("GGA", "RMC", "VTG", "ZDA")
 AID_SENTENCES = ("HDT", "THS", "ROT", "XDR", "PASHR")
 SIGNALK_BYTES = 560
-_BITS_PER_BYTE = 10  # 8N1
-_BAUD_RATES = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
 
 Baud = Annotated[int, Meta(ge=300, le=4_000_000)]
 Rate = Annotated[float, Meta(ge=0.01, le=50)]
@@ -73,6 +73,7 @@ class OutputSettings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_f
     sentences: tuple[str, ...] = ("HDT", "ROT")
     talker: str = "GN"
     empty_hdt: bool = False  #: with no heading, send an empty HDT instead of none
+    lead_s: Annotated[float, Meta(ge=0, le=0.5)] = 0.01  #: delay that we cannot see, for HDT and THS to make up
 
     def __post_init__(self) -> None:
         force_setattr(self, "target", self.target.strip())
@@ -89,26 +90,18 @@ class OutputSettings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_f
     def address(self) -> Address:
         return parse_address(self.target, "target")
 
-    @property
-    def position_every(self) -> int:
-        """Position sentences go with one message in this many."""
-        return round(self.rate_hz / (self.position_rate_hz or self.rate_hz))
-
     def _check_line_speed(self) -> None:
         if self.format == "signalk":
-            content, message_bytes = "Signal K", float(SIGNALK_BYTES)
+            content, bytes_per_s = "Signal K", SIGNALK_BYTES * self.rate_hz
         else:
+            rates_hz = dict.fromkeys(POSITION_SENTENCES, self.position_rate_hz or self.rate_hz)
             content = ", ".join(self.sentences)
-            message_bytes = sum(
-                SENTENCE_BYTES[name] / (self.position_every if name in POSITION_SENTENCES else 1)
-                for name in self.sentences
-            )
-        needed = message_bytes * self.rate_hz * _BITS_PER_BYTE
-        if needed > self.baud:
-            enough = next(baud for baud in _BAUD_RATES if baud >= needed)
+            bytes_per_s = sum(SENTENCE_BYTES[name] * rates_hz.get(name, self.rate_hz) for name in self.sentences)
+        load = line_load(bytes_per_s, self.baud)
+        if load > 1:
             raise ValueError(
-                f"baud: {self.baud} is too slow for {content} at {self.rate_hz:g} Hz, which takes {needed:.0f} bit/s; "
-                f"use {enough}, a lower rate_hz or fewer sentences"
+                f"baud: {self.baud} is too slow for {content} at {self.rate_hz:g} Hz, which takes "
+                f"{load * self.baud:.0f} bit/s; use {sufficient_baud(bytes_per_s)}, a lower rate_hz or fewer sentences"
             )
 
 
