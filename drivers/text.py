@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ASCII_TEXT = frozenset(b"\t\n\r" + bytes(range(32, 127)))
+_LATIN_TEXT = frozenset(b"\t\n\r" + bytes(range(32, 127)) + bytes(range(160, 256)))
 
 
 def wide_encoding(start: bytes) -> str | None:
@@ -25,7 +25,7 @@ def wide_encoding(start: bytes) -> str | None:
             return encoding
     start = start[:SNIFF_BYTES]
     for letters, zeros, encoding in ((start[::2], start[1::2], "utf-16-le"), (start[1::2], start[::2], "utf-16-be")):
-        if len(zeros) >= 2 and not any(zeros) and _ASCII_TEXT.issuperset(letters):
+        if len(zeros) >= 2 and not any(zeros) and _LATIN_TEXT.issuperset(letters):
             return encoding
     return None
 

@@ -54,7 +54,7 @@ STATE = np.dtype(
 )
 
 _BLANK, _ZERO, _POINT, _MINUS, _NEWLINE, _EPOCH_MARK, _HASH, _STAR = b" 0.-\n>#*"
-_UPPER_A, _UPPER_Z, _LOWER_A, _LOWER_N = b"AZan"
+_UPPER_A, _UPPER_Z, _LOWER_A, _LOWER_N, _LOWER_Z = b"AZanz"
 _FIELD = 16
 _VALUE = 14
 _V2_FIELDS_PER_LINE = 5
@@ -62,7 +62,7 @@ _V2_LIST_COLUMN = 32
 _V2_LIST_LENGTH = 12
 _POWER_FAILURE, _SLIP_RECORDS = 1, 6
 _FOREIGN, _MALFORMED = -1, -2
-_SYSTEM_OF_LETTER = np.array([SYSTEM_LETTERS.find(chr(byte)) for byte in range(256)], dtype=np.int8)
+_SYSTEM_OF_LETTER = np.array([SYSTEM_LETTERS.find(chr(byte).upper()) for byte in range(256)], dtype=np.int8)
 
 
 @kernel
@@ -254,7 +254,7 @@ def _whole(data: Bytes, first: int, last: int, end: int) -> int:
 @kernel
 def _satellite(data: Bytes, at: int, end: int, default_system: int) -> int:
     prn = _whole(data, at + 1, at + 3, end)
-    if prn < 0 or not (data[at] == _BLANK or _UPPER_A <= data[at] <= _UPPER_Z):
+    if prn < 0 or not (data[at] == _BLANK or _LOWER_A <= data[at] | 32 <= _LOWER_Z):
         return _MALFORMED
     system = default_system if data[at] == _BLANK else _SYSTEM_OF_LETTER[data[at]]
     if system < 0 or not 0 < prn < SATELLITES_PER_SYSTEM:
