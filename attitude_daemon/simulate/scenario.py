@@ -68,6 +68,7 @@ class Scenario:
     motion: Motion = Motion()  # noqa: RUF009 (frozen)
 
     positions_m: Positions = ARRAYS["pair"]  #: as configured
+    names: Sequence[str] | None = None  #: None is antenna1, antenna2 and so on
     true_positions_m: Positions | None = None  #: None is as configured
     tape_error_m: float = 0.0  #: each antenna but the first is also this far off, in a random direction
 
@@ -104,7 +105,7 @@ class Scenario:
         _require(abs(self.latitude_deg or 0) <= 89, "latitude_deg", "must be from -89 to 89")
         _require(self.satellites is None or self.satellites >= 1, "satellites", "must be 1 or more")
         _require(0 <= self.outage_s < self.outage_period_s, "outage_s", "must be from 0 to under the period")
-        for key in ("antenna_rates_hz", "true_positions_m", "line_biases_m"):
+        for key in ("names", "antenna_rates_hz", "true_positions_m", "line_biases_m"):
             values = getattr(self, key)
             _require(values is None or len(values) == antennas, key, f"needs {antennas} entries, one an antenna")
         for rate_hz in self.antenna_rates_hz or ():

@@ -3,8 +3,8 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -17,48 +17,15 @@ from attitude_daemon.simulate.motion import Places, Track
 from attitude_daemon.simulate.receivers import Arrivals, Measurements, Receivers, signal_table
 from attitude_daemon.simulate.scenario import Scenario
 from attitude_daemon.simulate.sky import Sky
+from attitude_daemon.simulate.truth import Slip, Truth, pose_columns
 from drivers.gpstime import WEEK_S
-from drivers.records import Ephemeris, Epoch
+from drivers.records import Epoch
 from drivers.signals import SPEED_OF_LIGHT_M_S, SYSTEM_LETTERS
 
 #: Epochs are made in blocks, and satellites rise and set only between blocks.
 _BLOCK_EPOCHS, _BLOCK_S = 200, 60.0
 _SINKING_DEG = 0.6  # the most in one block
 _WEEKS = (2300, 2400)
-
-
-class Slip(NamedTuple):
-    antenna: int
-    satellite: int
-    band: int
-    cycles: int
-    flagged: bool
-
-
-@dataclass(slots=True, eq=False)
-class Truth:
-    """The state at an epoch's nominal time. Place and speed are those of the antenna positions' origin.
-
-    The arrays list the signals in the order of every antenna's observations, and go on through an outage.
-    """
-
-    gps_s: float
-    elapsed_s: float
-    heading_deg: float
-    pitch_deg: float
-    roll_deg: float
-    rate_of_turn_deg_s: float
-    latitude_deg: float
-    longitude_deg: float
-    height_m: float
-    speed_m_s: float
-    course_deg: float
-    lit: bool  #: False in an outage
-    directions_ned: Floats  #: (signals, 3), towards the satellites
-    phase_sd_m: Floats  #: (signals): white noise and multipath together, of one receiver
-    ambiguities: Integers  #: (antennas, signals); their double differences are the integers to find
-    slips: tuple[Slip, ...] = ()
-    ephemerides: tuple[Ephemeris, ...] = ()  #: those that come on the air now
 
 
 class Voyage:
@@ -68,6 +35,9 @@ class Voyage:
         #: With time, place, first heading and true positions filled in.
         self.scenario = _drawn(scenario)
         self.start_gps_s = float(self.scenario.start_gps_s or 0.0)
+        self.positions_m = scenario.positions_m
+        self.names = scenario.names or [f"antenna{index + 1}" for index in range(len(scenario.positions_m))]
+        self.common_clock = scenario.clocks == "common"
         self.true_positions_m = np.array(self.scenario.true_positions_m, float)
         #: Those on the air at the start. Later ones come with the truth.
         self.ephemerides = _sky(self.scenario).advance(self.start_gps_s)
@@ -150,23 +120,10 @@ class _Passage:
         return Arrivals(*(values.take(columns, -1) for values in by_satellite)), directions_ned.take(columns, 1)
 
     def _truths(self, elapsed_s: Floats, places: Places, directions_ned: Floats, measured: Measurements) -> list[Truth]:
-        scenario, origin = self._scenario, places.geodetic[:, -1]
-        angles_deg = scenario.motion.angles_deg(elapsed_s)
-        angles_deg[:, 0] %= 360.0
-        north, east, _ = np.einsum("eij,ej->ie", places.ned_from_ecef, places.velocity_ecef_m_s[:, -1])
-        numbers = np.column_stack(
-            [
-                *(self._start_gps_s + elapsed_s, elapsed_s, angles_deg, scenario.motion.rate_of_turn_deg_s(elapsed_s)),
-                *(
-                    np.degrees(origin[:, :2]),
-                    origin[:, 2],
-                    np.hypot(north, east),
-                    np.degrees(np.arctan2(east, north)) % 360,
-                ),
-            ]
-        )
+        scenario = self._scenario
         phase_sd_m = measured.noise_factor * math.hypot(scenario.noise_m, scenario.multipath_m)
-        columns = (*numbers.T.tolist(), measured.lit.tolist(), directions_ned, phase_sd_m, measured.ambiguities)
+        poses = pose_columns(scenario.motion, self._start_gps_s, elapsed_s, places)
+        columns = (*poses, measured.lit.tolist(), directions_ned, phase_sd_m, measured.ambiguities)
         truths = list(itertools.starmap(Truth, zip(*columns, strict=True)))
         for epoch, antenna, column in np.argwhere(measured.slips).tolist():
             signal, cycles = measured.observations[epoch, antenna, column], measured.slips[epoch, antenna, column]

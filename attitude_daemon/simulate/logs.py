@@ -1,0 +1,111 @@
+"""A voyage as files: a log for each antenna, the config that reads them, and the truth."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Protocol, TextIO
+
+from attitude_daemon.simulate.protocols import Encoder, Protocols, Transmitter, for_each_antenna
+from attitude_daemon.simulate.scenario import Positions
+from attitude_daemon.simulate.truth import Pose
+from drivers.gpstime import WEEK_S
+from drivers.records import Ephemeris, Epoch
+from drivers.rinex.write import NavigationWriter, ObservationWriter
+
+CONFIG_NAME, TRUTH_NAME, NAVIGATION_NAME = "vessel.toml", "truth.csv", "vessel.nav"
+#: The first line of a config that the simulator wrote, and so may write again.
+MARK = "# Simulated by `attitude simulate`, which overwrites this file and those that go with it.\n"
+_SUFFIXES = {"ubx": ".ubx", "novatel": ".gps", "oncore": ".onc", "rinex": ".obs"}
+#: Named as in a solution; with their decimals.
+_TRUTH_COLUMNS = {
+    **dict.fromkeys(("heading_deg", "pitch_deg", "roll_deg", "rate_of_turn_deg_s"), 5),
+    **{"latitude_deg": 9, "longitude_deg": 9, "height_m": 4, "speed_m_s": 4, "course_deg": 4},
+}
+
+
+class Run(Protocol):
+    """A Voyage or a MovedRecording."""
+
+    names: Sequence[str]
+    positions_m: Positions
+    common_clock: bool
+    ephemerides: list[Ephemeris]
+
+    def epochs(self) -> Iterator[tuple[Pose, list[Epoch | None]]]: ...
+
+
+def write_logs(
+    run: Run, folder: Path, protocols: Protocols = "ubx", progress: Callable[[Pose], None] | None = None
+) -> Path:
+    """Fills the folder, and gives the path of its config. Besides the receivers' protocols there is "rinex"."""
+    chosen = for_each_antenna(protocols, len(run.names))
+    files, rinex = log_names(run, chosen), "rinex" in chosen
+    folder.mkdir(parents=True, exist_ok=True)
+    config = write_config(run, folder, files, f'\n[ephemeris]\nfiles = ["{NAVIGATION_NAME}"]\n' * rinex)
+    with ExitStack() as stack:
+        logs = [_open_log(stack, folder / file, kind, run) for file, kind in zip(files, chosen, strict=True)]
+        navigation = stack.enter_context(NavigationWriter(folder / NAVIGATION_NAME)) if rinex else None
+        truth = TruthWriter(stack.enter_context(open(folder / TRUTH_NAME, "w", encoding="ascii")))
+        unwritten: Iterable[Ephemeris] = run.ephemerides
+        for pose, epochs in run.epochs():
+            truth.write(pose)
+            for log, epoch in zip(logs, epochs, strict=True):
+                log(pose, epoch)
+            if navigation:
+                for ephemeris in (*unwritten, *pose.ephemerides):
+                    navigation.write(ephemeris)
+                unwritten = ()
+            if progress:
+                progress(pose)
+    return config
+
+
+def log_names(run: Run, protocols: Protocols) -> list[str]:
+    """Numbered, since an antenna's name need not be fit for a file."""
+    chosen = for_each_antenna(protocols, len(run.names))
+    return [f"antenna{number}{_SUFFIXES.get(str(kind), '.log')}" for number, kind in enumerate(chosen, 1)]
+
+
+def antenna_tables(run: Run, sources: Sequence[str], more: str = "") -> str:
+    """The `[[antenna]]` tables of a config, each ending in the lines of `more`."""
+    return "".join(
+        f"\n[[antenna]]\nname = {_quoted(name)}\nsource = {_quoted(source)}\n"
+        f"position = {[float(coordinate_m) for coordinate_m in position_m]}\n{more}"
+        for name, source, position_m in zip(run.names, sources, run.positions_m, strict=True)
+    )
+
+
+def write_config(run: Run, folder: Path, sources: Sequence[str], tables: str = "", each: str = "") -> Path:
+    path, solver = folder / CONFIG_NAME, "\n[solver]\ncommon_clock = true\n" * run.common_clock
+    path.write_text(MARK + antenna_tables(run, sources, each) + solver + tables, encoding="utf-8")
+    return path
+
+
+class TruthWriter:
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+        file.write(",".join(("gps_week", "gps_tow_s", *_TRUTH_COLUMNS)) + "\n")
+
+    def write(self, pose: Pose) -> None:
+        week, tow_s = divmod(pose.gps_s, WEEK_S)
+        numbers = ",".join(f"{getattr(pose, name):z.{decimals}f}" for name, decimals in _TRUTH_COLUMNS.items())
+        self._file.write(f"{week:.0f},{tow_s:.6f},{numbers}\n")
+
+
+def _open_log(stack: ExitStack, path: Path, protocol: str | Encoder, run: Run) -> Callable[[Pose, Epoch | None], None]:
+    if protocol == "rinex":
+        writer = stack.enter_context(ObservationWriter(path, marker=path.stem, receiver="simulated"))
+        return lambda _, epoch: None if epoch is None else writer.write(epoch)
+    transmitter, file = Transmitter(protocol, run.ephemerides), stack.enter_context(open(path, "wb"))  # noqa: SIM115
+
+    def log(pose: Pose, epoch: Epoch | None) -> None:
+        transmitter.renew(pose.ephemerides)
+        if epoch is not None:
+            file.write(transmitter.encoder.epoch(epoch) + transmitter.navigation(epoch))
+
+    return log
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)

@@ -1,0 +1,225 @@
+"""Simulated receivers on pseudo-terminals, in real time, with the faults that a cable can have."""
+
+import contextlib
+import os
+import threading
+import time
+import tty
+from collections.abc import Callable
+from pathlib import Path
+from typing import Self
+
+from attitude_daemon.simulate.commands import CommandPort, factory_port, terminal_baud
+from attitude_daemon.simulate.logs import antenna_tables
+from attitude_daemon.simulate.protocols import Protocols, Transmitter, for_each_antenna
+from attitude_daemon.simulate.truth import Truth
+from attitude_daemon.simulate.voyage import Voyage
+from drivers.records import Epoch
+
+_POLL_S = 0.02
+#: Sooner than the 30 s of real satellites, so that a program that starts late need not wait.
+_REPEAT_S = 2.0
+#: Where an unplugged receiver's link points: its old terminal may be given to another program.
+_NOWHERE = "/dev/unplugged"
+_MOST_BACKLOG_BYTES = 1 << 20
+
+
+class Receiver:
+    """One receiver behind the symbolic link `path`. Any thread may call its methods."""
+
+    def __init__(self, path: Path, transmitter: Transmitter, port: CommandPort, any_baud: bool) -> None:
+        self.path = path
+        self.port = port
+        self._transmitter, self._any_baud = transmitter, any_baud
+        self._lock = threading.RLock()
+        self._ends: tuple[int, int] | None = None  # master, slave
+        self._silent = False
+        self._line_baud: int | None = None
+        self._backlog = bytearray()
+        self._drained_s = 0.0
+
+    def plug(self) -> None:
+        """Appears as a new device at the same path."""
+        with self._lock:
+            if self._ends is None:
+                master, slave = self._ends = os.openpty()
+                tty.setraw(slave)
+                os.set_blocking(master, False)
+                self._point_at(os.ttyname(slave))
+                self._transmitter.repeat_all()
+
+    def unplug(self) -> None:
+        """The device goes, and whoever has it open gets an error."""
+        with self._lock:
+            if self._ends is not None:
+                self._point_at(_NOWHERE)
+                for end in self._ends:
+                    os.close(end)
+                self._ends = None
+                self._backlog.clear()
+
+    def silence(self) -> None:
+        """The device stays open, but nothing comes and no command is answered."""
+        self._silent = True
+
+    def resume(self) -> None:
+        with self._lock:
+            self._silent = False
+            self._transmitter.repeat_all()
+
+    def power_cycle(self) -> None:
+        """Forgets its set-up."""
+        with self._lock:
+            self.port.power_cycle()
+
+    def throttle(self, baud: int | None) -> None:
+        """Lets no more through than a line of this rate would, so that the rest falls behind. None lifts the limit."""
+        with self._lock:
+            self._line_baud, self._drained_s = baud, time.monotonic()
+
+    def inject(self, data: bytes) -> None:
+        """Sends these bytes between two messages."""
+        with self._lock:
+            if self._ends is not None and len(self._backlog) < _MOST_BACKLOG_BYTES:
+                self._backlog += data
+                self._drain(self._ends[0])
+
+    def send(self, truth: Truth, epoch: Epoch | None) -> None:
+        with self._lock:
+            self._transmitter.renew(truth.ephemerides)
+            if epoch is None:
+                return
+            # Always encoded, since lock times run on whether or not anybody listens.
+            data = self._transmitter.encoder.epoch(epoch)
+            if self._silent or self._ends is None:
+                return
+            data *= self.port.wants_epoch(truth.elapsed_s)
+            if self.port.take_ephemeris_request():
+                self._transmitter.repeat_all()
+            if self.port.sends_navigation:
+                data += self._transmitter.navigation(epoch)
+            self.inject(self.port.transmit(data, self._host_baud(self._ends[0])))
+
+    def poll(self) -> None:
+        """Answers the commands that have come, and sends more of the backlog."""
+        with self._lock:
+            if self._ends is not None:
+                master = self._ends[0]
+                self._drain(master)
+                with contextlib.suppress(BlockingIOError):
+                    commands = os.read(master, 4096)
+                    if not self._silent:
+                        self.inject(self.port.receive(commands, self._host_baud(master)))
+
+    def _host_baud(self, master: int) -> int | None:
+        if self._any_baud:
+            self.port.baud = terminal_baud(master) or self.port.baud
+            return self.port.baud
+        return terminal_baud(master)
+
+    def _drain(self, master: int) -> None:
+        count, now_s = len(self._backlog), time.monotonic()
+        if self._line_baud is not None:
+            count = min(count, round((now_s - self._drained_s) * self._line_baud / 10))
+        self._drained_s = now_s
+        if count:
+            # As on a real line, what the reader has no room for is lost.
+            with contextlib.suppress(BlockingIOError):
+                os.write(master, self._backlog[:count])
+            del self._backlog[:count]
+
+    def _point_at(self, device: str) -> None:
+        fresh = self.path.with_name(f".{self.path.name}.{os.getpid()}")
+        fresh.symlink_to(device)
+        fresh.replace(self.path)
+
+
+class Fleet:
+    """All the vessel's receivers. Inside a `with` block, a thread plays the voyage through them."""
+
+    def __init__(
+        self,
+        voyage: Voyage,
+        folder: Path,
+        protocols: Protocols = "ubx",
+        speed: float = 1.0,
+        set_up: bool = True,
+        on_sent: Callable[[Truth], None] | None = None,
+    ) -> None:
+        """`speed` is a factor on real time. Unless `set_up`, the receivers are as from the factory: silent until
+        asked, and at their own baud rate. The thread calls `on_sent` after each epoch's last byte.
+        """
+        self.voyage = voyage
+        #: Of the voyage, at the last epoch sent.
+        self.elapsed_s = 0.0
+        self.receivers: list[Receiver] = []
+        for index, protocol in enumerate(for_each_antenna(protocols, len(voyage.names))):
+            transmitter = Transmitter(protocol, voyage.ephemerides, _REPEAT_S * speed)
+            port = factory_port(protocol if isinstance(protocol, str) else "ubx", f"{0xA0 + index:010X}")
+            if set_up:
+                port.sends_measurements = port.sends_navigation = True
+                port.period_s = 1 / voyage.scenario.rate_hz
+            self.receivers.append(Receiver(folder.absolute() / f"tty{index + 1}", transmitter, port, set_up))
+        self._speed, self._on_sent = speed, on_sent
+        self._stop = threading.Event()
+        self._failure: Exception | None = None
+        self._thread = threading.Thread(target=self._play, name="simulated receivers", daemon=True)
+
+    def config_text(self, more: str = "") -> str:
+        """The `[[antenna]]` tables for these receivers, each ending in the lines of `more`."""
+        return antenna_tables(self.voyage, [str(receiver.path) for receiver in self.receivers], more)
+
+    def wait(self, timeout_s: float | None = None) -> bool:
+        """Waits for the end of the voyage, and tells whether it has come."""
+        self._thread.join(timeout_s)
+        return not self._thread.is_alive()
+
+    def __enter__(self) -> Self:
+        next(self.voyage.epochs())  # any compiling is over before the clock starts
+        try:
+            for receiver in self.receivers:
+                receiver.plug()
+        except OSError:
+            self._remove()
+            raise
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+        self._remove()
+        if self._failure:
+            raise self._failure
+
+    def _remove(self) -> None:
+        for receiver in self.receivers:
+            receiver.unplug()
+            if receiver.path.is_symlink():
+                receiver.path.unlink()
+
+    def _play(self) -> None:
+        try:
+            start_s = None
+            for truth, epochs in self.voyage.epochs():
+                start_s = start_s or time.monotonic()
+                if not self._serve_until(start_s + truth.elapsed_s / self._speed):
+                    return
+                for receiver, epoch in zip(self.receivers, epochs, strict=True):
+                    receiver.send(truth, epoch)
+                self.elapsed_s = truth.elapsed_s
+                if self._on_sent:
+                    self._on_sent(truth)
+        except Exception as error:
+            self._failure = error
+
+    def _serve_until(self, monotonic_s: float) -> bool:
+        """False once told to stop."""
+        while True:
+            for receiver in self.receivers:
+                receiver.poll()
+            left_s = monotonic_s - time.monotonic()
+            if self._stop.wait(max(0.0, min(left_s, _POLL_S))):
+                return False
+            if left_s <= _POLL_S:
+                return True
