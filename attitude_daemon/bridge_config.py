@@ -12,7 +12,7 @@ from drivers.baud import line_load, sufficient_baud
 
 LOOPBACK = "127.0.0.1"
 #: The longest form of each sentence that we send, in bytes with its line end.
-SENTENCE_BYTES = {"HDT": 20, "THS": 20, "ROT": 21, "XDR": 44, "PASHR": 72, "GGA": 76, "RMC": 76, "VTG": 43, "ZDA": 36}
+SENTENCE_BYTES = {"HDT": 20, "THS": 20, "ROT": 21, "XDR": 44, "PASHR": 72, "GGA": 72, "RMC": 76, "VTG": 43, "ZDA": 38}
 POSITION_SENTENCES = ("GGA", "RMC", "VTG", "ZDA")
 AID_SENTENCES = ("HDT", "THS", "ROT", "XDR", "PASHR")
 SIGNALK_BYTES = 560

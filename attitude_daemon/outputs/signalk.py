@@ -24,7 +24,7 @@ class Deltas:
         if not values:
             return None
         timestamp = {"timestamp": solution.time_utc} if solution.time_utc else {}
-        update = {"source": {"label": "attitude", "type": "GNSS"}, **timestamp, "values": values}
+        update = {"source": {"label": "attitude", "type": "signalk"}, **timestamp, "values": values}
         return msgspec.json.encode({"updates": [update]}) + b"\r\n"
 
 

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from pynmeagps import NMEAParseError, NMEAReader, NMEATypeError
+from pynmeagps import calc_checksum, get_parts
 
 #: Sensors overstep the standard's 82 bytes, most of all with XDR.
 LONGEST_SENTENCE_BYTES = 256
@@ -34,27 +34,26 @@ class Splitter:
 
 def read_angles(sentence: Sentence) -> dict[str, float]:
     """The fields of an AidReading that the sentence gives as valid. Raises ValueError if it is damaged."""
-    try:
-        message = NMEAReader.parse(sentence.text)
-        stated = _stated(sentence.name, message) if message else {}
-    except (NMEAParseError, NMEATypeError, IndexError) as error:
-        raise ValueError(str(error)) from None
-    angles = {key: float(value) for key, value in stated.items() if value != ""}
+    # Not NMEAReader.parse, which refuses the PASHR of a sensor that has no clock.
+    content, _, _, fields, checksum = get_parts(sentence.text)
+    if calc_checksum(content) != checksum.upper():
+        raise ValueError("wrong checksum")
+    angles = {key: float(value) for key, value in _stated(sentence.name, fields).items() if value != ""}
     for key, value in angles.items():
         if not _RANGES[key][0] <= value <= _RANGES[key][1]:
             raise ValueError(f"{key} is {value}")
     return angles
 
 
-def _stated(name: str, message: Any) -> dict[str, str | float]:
-    match name, message.payload:
+def _stated(name: str, fields: list[str]) -> dict[str, str | float]:
+    match name, fields:
         case ("HDT", [heading, "T" | "", *_]) | ("THS", [heading, "A", *_]):
             return {"heading_deg": heading}
         case "ROT", [rate_deg_min, "A", *_] if rate_deg_min:
             return {"rate_of_turn_deg_s": float(rate_deg_min) / 60}
-        case "PASHR", [_, heading, "T" | "", roll, pitch, *_] if message.identity == "PASHR":
+        case "PASHR", [clock, heading, "T" | "", roll, pitch, *_] if not clock.isalpha():
             return {"heading_deg": heading, "roll_deg": roll, "pitch_deg": pitch}
-        case "XDR", fields:
+        case "XDR", _:
             return dict(_tilts(fields))
     return {}
 
