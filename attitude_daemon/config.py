@@ -38,6 +38,14 @@ _SIGNALS = [
 ]
 
 
+def _host_name(key: str, text: str) -> str:
+    """The message never quotes the text, which may be a URL with a password in it."""
+    name = text.strip().removeprefix("[").removesuffix("]")
+    if not re.fullmatch(r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-fA-F.]*:[\da-fA-F.]*:[\w:.%]*", name):
+        raise ValueError(f"{key}: expected a bare host name or IP address; the port has a key of its own")
+    return name
+
+
 class Antenna(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
     name: Annotated[str, Meta(max_length=64)]
     source: str  #: a serial device, tcp://host:port, or a recorded file or folder
@@ -173,14 +181,6 @@ def load_config(path: Path | str, need_positions: bool = True, need_files: bool 
     if need_files:
         _check_files(config)
     return config
-
-
-def _host_name(key: str, text: str) -> str:
-    """The message never quotes the text, which may be a URL with a password in it."""
-    name = text.strip().removeprefix("[").removesuffix("]")
-    if not re.fullmatch(r"(?:[\w-]{1,63}\.?){1}(?:(?<=\.)[\w-]{1,63}\.?)*|[\da-fA-F.]*:[\da-fA-F.]*:[\w:.%]*", name):
-        raise ValueError(f"{key}: expected a bare host name or IP address; the port has a key of its own")
-    return name
 
 
 def _resolved(folder: Path, text: str) -> str:
