@@ -132,7 +132,7 @@ def _with_orbits(epoch: Epoch, table: Table) -> Epoch:
 
 
 def _instant_s(epoch: Epoch, table: Table, resting: Places, gps_s: float) -> float:
-    """When the receiver sampled, after `gps_s`: its tag less the clock's bias, which the code shows at a known place."""
+    """When the receiver sampled, after `gps_s`: its tag less the clock's bias, which code shows at a known place."""
     seen, tag_s = epoch.observations[np.isfinite(epoch.observations["code_m"])], epoch.gps_s - gps_s
     if not len(seen):
         return tag_s
