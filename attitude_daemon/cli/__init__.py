@@ -1,5 +1,6 @@
 """The `attitude` command. `attitude NAME` imports only the module of that name, and runs its `command`."""
 
+import gc
 import importlib
 import logging
 import os
@@ -36,7 +37,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exits with 0 on success, 2 on bad usage, config or input, and 1 otherwise."""
     # The matrices are tiny: a pool of BLAS threads only costs start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading numba makes a great many objects and little garbage, so the usual frequent collections are wasted.
+    gc.set_threshold(200_000)
     logging.basicConfig(format="attitude: %(message)s")
+    if os.environ.get("ATTITUDE_DEBUG"):
+        logging.getLogger("attitude_daemon").setLevel(logging.DEBUG)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -55,6 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         if os.environ.get("ATTITUDE_DEBUG"):
             raise
         code = _fail(f"internal error: {error!r}; set ATTITUDE_DEBUG=1 to see where", 1)
+    gc.freeze()  # spares the interpreter its last collections
     sys.exit(code)
 
 
