@@ -15,7 +15,7 @@ LOOPBACK = "127.0.0.1"
 SENTENCE_BYTES = {"HDT": 20, "THS": 20, "ROT": 21, "XDR": 44, "PASHR": 72, "GGA": 72, "RMC": 76, "VTG": 43, "ZDA": 38}
 POSITION_SENTENCES = ("GGA", "RMC", "VTG", "ZDA")
 AID_SENTENCES = ("HDT", "THS", "ROT", "XDR", "PASHR")
-SIGNALK_BYTES = 560
+SIGNALK_BYTES = 520
 
 Baud = Annotated[int, Meta(ge=300, le=4_000_000)]
 Rate = Annotated[float, Meta(ge=0.01, le=50)]

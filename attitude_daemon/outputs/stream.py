@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from attitude_daemon.bridge_config import POSITION_SENTENCES, OutputSettings
 from attitude_daemon.core.solution import Solution
 from attitude_daemon.outputs.nmea import sentence
+from attitude_daemon.outputs.prediction import HeadingPredictor
 from attitude_daemon.outputs.signalk import Deltas
 
 _CLOCKED = ("HDT", "THS", "ROT")
@@ -45,6 +46,7 @@ class Stream:
         self._clock, self._attitude = _Pace(settings.rate_hz), _Pace(settings.rate_hz)
         self._position = _Pace(settings.position_rate_hz or settings.rate_hz)
         self._solution, self._measured_s, self._told = Solution(), -math.inf, True
+        self._predictor = HeadingPredictor()
         self._intervals_s: deque[float] = deque([0.0], maxlen=5)
 
     @property
@@ -56,6 +58,8 @@ class Stream:
         """`measured_s` is the moment for which the solution's angles hold."""
         if not solution.valid:
             solution = replace(solution, rate_of_turn_deg_s=None, **dict.fromkeys(_ANGLES))
+        if self._clocked:
+            self._predictor.update(solution)
         self._intervals_s.append(max(measured_s - self._measured_s, 0.0))
         self._solution, self._measured_s, self._told = solution, measured_s, False
 
@@ -66,12 +70,16 @@ class Stream:
         solution, ticked = Solution() if stale else self._solution, self._clock.admits(now_s)
         lines = []
         if ticked and self._clocked:
-            predicted = _predicted(solution, max(age_s, 0.0) + queued_s + self._settings.lead_s)
-            lines += self._sentences(self._clocked, predicted)
+            lines += self._sentences(self._clocked, self._predicted(solution, max(age_s, 0.0) + queued_s))
         if ticked if stale else not self._told:
             self._told = True
             lines += self._tell(solution, now_s)
         return [line for line in lines if line]
+
+    def _predicted(self, solution: Solution, ahead_s: float) -> Solution:
+        if solution.heading_deg is None:
+            return solution
+        return replace(solution, heading_deg=self._predictor.heading_deg(ahead_s + self._settings.lead_s))
 
     def _tell(self, solution: Solution, now_s: float) -> list[bytes | None]:
         if not self._attitude.admits(now_s):
@@ -84,9 +92,3 @@ class Stream:
 
     def _sentences(self, names: list[str], solution: Solution) -> list[bytes | None]:
         return [sentence(name, solution, self._settings.talker, self._settings.empty_hdt) for name in names]
-
-
-def _predicted(solution: Solution, ahead_s: float) -> Solution:
-    if solution.heading_deg is None or solution.rate_of_turn_deg_s is None:
-        return solution
-    return replace(solution, heading_deg=solution.heading_deg + solution.rate_of_turn_deg_s * ahead_s)

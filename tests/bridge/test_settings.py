@@ -11,7 +11,7 @@ def output(**table):
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        ({"sentences": ["HDT", "ROT", "GGA"]}, "baud: 4800 is too slow .* 11700 bit/s; use 19200"),
+        ({"sentences": ["HDT", "ROT", "GGA"]}, "baud: 4800 is too slow .* 11300 bit/s; use 19200"),
         ({"rate_hz": 50, "sentences": ["HDT"], "baud": 9600}, "baud: 9600 is too slow"),
         ({"format": "signalk", "baud": 38400}, "too slow for Signal K"),
         ({"rate_hz": 51}, "rate_hz"),

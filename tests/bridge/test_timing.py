@@ -1,10 +1,12 @@
 """When an output speaks, on a clock of the test's own."""
 
+import math
 import random
 from collections import Counter
 
 import pytest
 
+from tests.benchmarks import follow_up
 from tests.bridge.states import EVERY_SENTENCE, FIXED, fixed, stream
 
 
@@ -63,6 +65,23 @@ def test_a_solution_that_is_old_on_arrival_is_not_sent():
 def test_signalk_hears_of_it_when_solutions_stop():
     (_, first), *rest = listen(stream(format="signalk"), [0.0], 3)
     assert b"null" not in first and [line.count(b"null") for _, line in rest] == [6, 6, 6]
+
+
+def test_a_tightening_turn_is_followed_without_lag_and_a_jump_at_once():
+    output, errors = stream(sentences=("HDT",), rate_hz=50), []
+    for count in range(60):
+        t, jump = count / 10, 5.0 * (count == 59)
+        lagging = {"heading_deg": (350 + 2 * t**2 + jump) % 360, "rate_of_turn_deg_s": 4 * (t - 0.2)}
+        output.update(fixed(gps_tow_s=t, **lagging), t)
+        errors.append(math.remainder(heading(*output.take(t + 0.15)) - 350 - 2 * (t + 0.15) ** 2 - jump, 360))
+    assert max(map(abs, errors[20:-1])) < 0.02 and abs(errors[-1]) < 0.2
+
+
+@pytest.mark.parametrize(("peak_deg_s", "limit_deg"), follow_up.LIMITS.items())
+def test_the_heading_that_a_listener_holds_follows_a_turn(peak_deg_s, limit_deg):
+    voyage = follow_up.turning_voyage(peak_deg_s, "2 m", seed=0, duration_s=25)
+    errors_deg = follow_up.held_errors_deg(list(follow_up.solve(voyage)), voyage.scenario.motion, rate_hz=50)
+    assert len(errors_deg) > 2000 and abs(errors_deg).max() < limit_deg
 
 
 def test_no_burst_follows_a_pause():
