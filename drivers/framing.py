@@ -19,7 +19,7 @@ from drivers.records import Record
 #: No header or trailer pattern may match more bytes than this.
 MAX_PATTERN_BYTES = 32
 #: Positions in a row that show that raw data is off: at the start, and once there has been some.
-_POSITIONS_AT_START, _POSITIONS_LATER = 3, 200
+_POSITIONS_AT_START, _POSITIONS_LATER = 5, 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +146,11 @@ class Scanner:
                 self._facts.bad_frames += 1
 
 
+@dataclass(slots=True)
+class _Countdown:
+    left: int
+
+
 class FramedDecoder(Decoder):
     """A protocol of checksummed frames. NMEA between them is counted, and is no error."""
 
@@ -156,7 +161,7 @@ class FramedDecoder(Decoder):
     def __init__(self, near_gps_s: float | None = None) -> None:
         super().__init__(near_gps_s)
         self._scanner = Scanner((*self.formats, NMEA), self.facts)
-        self._positions_left = _POSITIONS_AT_START
+        self._positions = _Countdown(_POSITIONS_AT_START)
 
     @abstractmethod
     def decode(self, frame: bytes) -> Sequence[Record]:
@@ -186,13 +191,18 @@ class FramedDecoder(Decoder):
             self.facts.bad_frames += 1
             return ()
 
+    def report_with(self, other: "FramedDecoder") -> None:
+        """Share the facts of another decoder that listens to the same stream."""
+        self.facts, self._positions = other.facts, other._positions
+
     def heard_position(self) -> None:
-        self._positions_left -= 1
-        if self._positions_left == 0:
+        self._positions.left -= 1
+        # A maker's own advice is better than the general one that NMEA gets.
+        if self._positions.left <= 0 and (self.formats or "raw" not in self.facts.notes):
             self.facts.notes["raw"] = f"the receiver sends positions but no raw measurements: {self.raw_data_hint}"
 
     def heard_measurements(self) -> None:
-        self._positions_left = _POSITIONS_LATER
+        self._positions.left = _POSITIONS_LATER
         self.facts.notes.pop("raw", None)
 
     def _read_all(self, frames: list[tuple[FrameFormat, bytes]]) -> list[Record]:
@@ -200,3 +210,13 @@ class FramedDecoder(Decoder):
         for kind, frame in frames:
             records += self.read(kind, frame)
         return records
+
+
+class NmeaDecoder(FramedDecoder):
+    """Counts the sentences of a receiver whose make is not known."""
+
+    protocol = "nmea"
+    formats = ()
+
+    def decode(self, frame: bytes) -> Sequence[Record]:
+        return ()
