@@ -1,0 +1,113 @@
+"""Commands and replies on a link that carries the receiver's data at the same time."""
+
+import asyncio
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+from drivers.baud import line_load
+from drivers.links import Link
+
+_REPLY_S = 1.5
+_HELD_UP_S = 0.05
+#: A reply may queue behind this much output, such as one system's ephemerides.
+_BACKLOG_BYTES = 6000
+_MOST_HEARD_BYTES = 1 << 20
+
+
+class Refusal(Exception):
+    """The receiver refused a command, or did not answer it. The text is for the user."""
+
+
+class Dialogue:
+    """Hands every byte that it reads to `deliver` at once, and keeps a copy in which to look for replies."""
+
+    def __init__(self, link: Link, deliver: Callable[[bytes], None]) -> None:
+        self.link = link
+        self.heard = bytearray()  #: since the last change of baud rate
+        self._deliver = deliver
+        self._asked_at = 0
+
+    def set_baud(self, baud: int | None) -> None:
+        if baud is not None and baud != self.link.baud:
+            self.link.set_baud(baud)
+            self.heard.clear()
+            self._asked_at = 0
+
+    def line_s(self, count: int) -> float:
+        """How long this many bytes take on the line."""
+        return line_load(count, self.link.baud) if self.link.baud else 0.0
+
+    async def ask(self, request: bytes, reply: bytes, patience_s: float | None = None) -> re.Match[bytes] | None:
+        """Send a request, and wait for the regular expression `reply`."""
+        self._asked_at = len(self.heard)
+        await self.link.write(request)
+        if patience_s is None:
+            patience_s = _REPLY_S + self.line_s(_BACKLOG_BYTES)
+        return await self.expect(reply, patience_s + self.line_s(len(request)))
+
+    async def expect(self, reply: bytes, patience_s: float) -> re.Match[bytes] | None:
+        """Wait until what came after the last request holds `reply`."""
+        loop = asyncio.get_running_loop()
+        deadline_s, extended = loop.time() + patience_s, False
+        while not (match := self.find(reply, self._asked_at)) and loop.time() < deadline_s:
+            await self._listen(deadline_s)
+            if not extended and loop.time() > deadline_s + _HELD_UP_S:
+                # We were held up, not the receiver: its reply may be waiting.
+                deadline_s, extended = loop.time() + patience_s, True
+        return match
+
+    def find(self, reply: bytes, start: int = 0) -> re.Match[bytes] | None:
+        return re.search(reply, bytes(self.heard[start:]), re.DOTALL)
+
+    async def pause(self, seconds: float) -> None:
+        loop = asyncio.get_running_loop()
+        deadline_s = loop.time() + seconds
+        while loop.time() < deadline_s:
+            await self._listen(deadline_s)
+
+    async def _listen(self, deadline_s: float) -> None:
+        try:
+            async with asyncio.timeout_at(deadline_s):
+                data = await self.link.read()
+        except TimeoutError:
+            return
+        self._deliver(data)
+        self.heard += data
+        if (excess := len(self.heard) - _MOST_HEARD_BYTES) > 0:
+            del self.heard[:excess]
+            self._asked_at = max(0, self._asked_at - excess)
+
+
+class Make(ABC):
+    """The commands of one family of receivers."""
+
+    protocol: ClassVar[str]
+    title: ClassVar[str]
+    #: A question that changes nothing, and a regular expression that only this family's answer fits.
+    probe: ClassVar[bytes]
+    answer: ClassVar[bytes]
+
+    def __init__(self, dialogue: Dialogue) -> None:
+        self.dialogue = dialogue
+        self.model: str | None = None
+        self.serial_number: str | None = None
+        self.warning: str | None = None
+
+    @abstractmethod
+    async def identify(self) -> None:
+        """Learn what the receiver is and which of its ports this is, and let late answers to probes pass."""
+
+    def baud_command(self, baud: int) -> bytes | None:
+        """What moves this port to another rate until the power goes; None where nothing does."""
+        return None
+
+    @abstractmethod
+    async def start(self, rate_hz: float, second_antenna: bool) -> None:
+        """Turn on raw measurements and navigation data, or raise Refusal."""
+
+
+def printable(raw: bytes) -> str | None:
+    """A receiver's text field, fit for a log line."""
+    return re.sub(rb"[^ -~]", b"", raw.split(b"\0")[0]).decode().strip() or None

@@ -1,0 +1,91 @@
+"""Finding a receiver's make and baud rate, and moving it to another rate."""
+
+import asyncio
+import re
+from collections.abc import Iterator
+
+from drivers.baud import COMMON_BAUDS
+from drivers.detect import open_decoder
+from drivers.setup import oncore
+from drivers.setup.dialogue import Dialogue, Make, Refusal
+
+_GLANCE_S = 0.3
+#: Long enough to hear a receiver that speaks once a second.
+_PATIENT_S = 1.1
+_SWITCH_S = 0.15
+
+
+async def find_receiver(dialogue: Dialogue, makes: list[type[Make]]) -> Make:
+    """Leaves the link at the receiver's baud rate, or where it was if there is none."""
+    home_baud = dialogue.link.baud
+    noise = False
+    for baud, patience_s in _attempts(home_baud, makes):
+        dialogue.set_baud(baud)
+        oncore_nmea = baud == oncore.NMEA_BAUD and oncore.Oncore in makes
+        if oncore_nmea:
+            await dialogue.link.write(oncore.LEAVE_NMEA)
+        if make := await _probe(dialogue, makes, patience_s):
+            return make(dialogue)
+        noise = noise or bool(dialogue.heard)
+        # In a thread, as it may have to load another make's decoder.
+        protocol = dialogue.heard and await asyncio.to_thread(_protocol_in, bytes(dialogue.heard))
+        if protocol and not oncore_nmea:
+            # A u-blox is deaf for up to a second after bytes at a wrong rate.
+            if make := await _probe(dialogue, makes, _PATIENT_S) or await _probe(dialogue, makes, _PATIENT_S):
+                return make(dialogue)
+            raise Refusal(
+                f"the receiver sends {protocol} but answers no command: check the wire to it and `protocol`, "
+                "or set it up with the maker's tool"
+            )
+    dialogue.set_baud(home_baud)
+    where = " at any baud rate" if home_baud else ""
+    if noise:
+        raise Refusal(f"bytes arrive, but no known receiver answers{where}")
+    raise Refusal(f"no receiver answers{where}: check its power and cable")
+
+
+def _attempts(home_baud: int | None, makes: list[type[Make]]) -> Iterator[tuple[int | None, float]]:
+    """Baud rates and how long to wait at each. The configured rate recurs, lest a receiver return to it unheard."""
+    if home_baud is None:
+        yield None, oncore.REPLY_S
+        return
+    if makes != [oncore.Oncore]:
+        yield home_baud, _PATIENT_S
+        for baud in COMMON_BAUDS:
+            if baud != home_baud:
+                yield baud, _GLANCE_S
+                yield home_baud, _GLANCE_S
+    if oncore.Oncore in makes:
+        yield oncore.BAUD, oncore.REPLY_S
+        yield oncore.NMEA_BAUD, _PATIENT_S
+        yield oncore.BAUD, oncore.REPLY_S
+
+
+async def _probe(dialogue: Dialogue, makes: list[type[Make]], patience_s: float) -> type[Make] | None:
+    request = b"".join(dict.fromkeys(make.probe for make in makes))
+    answer = await dialogue.ask(request, b"|".join(make.answer for make in makes), patience_s)
+    return next(make for make in makes if re.fullmatch(make.answer, answer[0], re.DOTALL)) if answer else None
+
+
+def _protocol_in(data: bytes) -> str | None:
+    decoder = open_decoder()
+    decoder.feed(data)
+    return decoder.detected
+
+
+async def raise_baud(receiver: Make, baud: int) -> None:
+    """Move receiver and link to `baud`. The reply may come at either rate, so a new probe is the proof."""
+    dialogue = receiver.dialogue
+    found_baud = dialogue.link.baud
+    command = receiver.baud_command(baud)
+    if command is None:
+        return
+    await dialogue.link.write(command)
+    await dialogue.pause(_SWITCH_S + dialogue.line_s(len(command)))
+    dialogue.set_baud(baud)
+    makes = [type(receiver)]
+    if not (await _probe(dialogue, makes, _GLANCE_S) or await _probe(dialogue, makes, _PATIENT_S)):
+        dialogue.set_baud(found_baud)
+        await _probe(dialogue, makes, _PATIENT_S)
+        receiver.warning = f"the receiver would not go from {found_baud} to {baud} baud"
+    await receiver.identify()

@@ -1,0 +1,68 @@
+"""A receiver at the far end of a pseudo-terminal, served by the test's own event loop."""
+
+import asyncio
+import os
+import tty
+from contextlib import asynccontextmanager, suppress
+
+from attitude_daemon.simulate.commands import terminal_baud
+
+
+class Wire:
+    def __init__(self):
+        self.master, self.slave = os.openpty()
+        tty.setraw(self.slave)
+        os.set_blocking(self.master, False)
+        self.path = os.ttyname(self.slave)
+        self.commands = b""
+
+    def send(self, data):
+        with suppress(BlockingIOError):
+            os.write(self.master, data)
+
+    def take(self):
+        try:
+            data = os.read(self.master, 65536)
+        except BlockingIOError:
+            return b""
+        self.commands += data
+        return data
+
+    def close(self):
+        if self.master is not None:
+            os.close(self.master)
+            os.close(self.slave)
+            self.master = None
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self.close()
+
+
+@asynccontextmanager
+async def receiver(port=None, chunks=(), always=False, period_s=0.05):
+    """A wire on which `port` answers commands, and sends a chunk each period once it is set up (or `always`)."""
+
+    def answer():
+        data = wire.take()
+        if port:
+            wire.send(port.receive(data, terminal_baud(wire.master)))
+
+    async def talk():
+        for chunk in chunks:
+            await asyncio.sleep(period_s)
+            while not (always or port.sends_measurements):
+                await asyncio.sleep(period_s)
+            wire.send(port.transmit(chunk, terminal_baud(wire.master)) if port else chunk)
+
+    loop = asyncio.get_running_loop()
+    with Wire() as wire:
+        loop.add_reader(wire.master, answer)
+        talking = asyncio.create_task(talk())
+        try:
+            yield wire
+        finally:
+            talking.cancel()
+            loop.remove_reader(wire.master)
