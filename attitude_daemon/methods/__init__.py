@@ -1,11 +1,18 @@
 """The ways to find the integers. All share the measurement before them, and the adjustment and checks after."""
 
+from importlib import import_module
+
 from attitude_daemon.methods.interface import Method, Resolution, Setting
 
 __all__ = ["Method", "Resolution", "Setting", "open_method"]
 
 
 def open_method(setting: Setting) -> Method:
-    from attitude_daemon.methods.rigid import Rigid
+    """Imports only the chosen method, so that the others' kernels cost no start-up time."""
+    name = setting.settings.method
+    chosen = getattr(import_module(f"{__name__}.{name}"), name.capitalize())
+    if name == "rigid":
+        return chosen(setting)
+    from attitude_daemon.methods.guard import Guarded
 
-    return Rigid(setting)
+    return Guarded(setting, chosen)
