@@ -1,7 +1,6 @@
 """Choosing a stream's decoder, by name or from its bytes."""
 
 import importlib
-import importlib.util
 import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -34,10 +33,9 @@ def open_decoder(protocol: str = "auto", near_gps_s: float | None = None) -> "De
 def warm_up(protocols: Sequence[str] = PROTOCOLS) -> None:
     """Compile or load the kernels of these protocols, so that no stream waits for them."""
     for name in ("checksums", *(PROTOCOLS[1:] if "auto" in protocols else protocols)):
-        if importlib.util.find_spec(f"drivers.{name}"):  # TEMPORARY
-            module = importlib.import_module(f"drivers.{name}")
-            if hasattr(module, "warm_up"):
-                module.warm_up()
+        module = importlib.import_module(f"drivers.{name}")
+        if hasattr(module, "warm_up"):
+            module.warm_up()
 
 
 def _decoder_class(protocol: str) -> Any:
@@ -109,14 +107,10 @@ class DetectingDecoder(Decoder):
     def _open_scanner(self) -> "Scanner":
         from drivers.framing import NMEA, NmeaDecoder, Scanner
 
-        present = [name for name in self._protocols if importlib.util.find_spec(f"drivers.{name}")]  # TEMPORARY
         nmea = self._decoders[NMEA] = NmeaDecoder()
         nmea.facts = self.facts
-        for name in present:
-            try:  # TEMPORARY
-                decoder = _decoder_class(name)()
-            except (ImportError, AttributeError):
-                continue
+        for name in self._protocols:
+            decoder = _decoder_class(name)()
             decoder.report_with(nmea)
             self._decoders |= dict.fromkeys(decoder.formats, decoder)
         return Scanner(list(self._decoders), self.facts)

@@ -220,3 +220,8 @@ class NmeaDecoder(FramedDecoder):
 
     def decode(self, frame: bytes) -> Sequence[Record]:
         return ()
+
+
+def printable(text: bytes) -> str | None:
+    """A receiver's text up to its first character that is not printable; None when that leaves nothing."""
+    return re.split(rb"[^ -~]", text, maxsplit=1)[0].decode().strip() or None

@@ -29,22 +29,22 @@ _CHECK_MASKS = [
 ]
 
 
+def vector(fields: Mapping[str, float], prefix: str, unit: float) -> tuple[float, float, float]:
+    return fields[f"{prefix}x"] * unit, fields[f"{prefix}y"] * unit, fields[f"{prefix}z"] * unit
+
+
 def from_fields(fields: Mapping[str, int], near_gps_s: float, leap_s: int | None) -> GlonassEphemeris:
     """`tb` counts quarters of an hour in a Moscow day; the day is the one that brings it nearest."""
     if not (fields["slot"] > 0 and fields["tb"] <= 96 and fields["channel"] in CHANNELS):
         raise ValueError("no such slot, time or channel")
     leap_s = leap_seconds(near_gps_s) if leap_s is None else leap_s
-
-    def vector(prefix: str, unit: float) -> tuple[float, float, float]:
-        return fields[f"{prefix}x"] * unit, fields[f"{prefix}y"] * unit, fields[f"{prefix}z"] * unit
-
     return GlonassEphemeris(
         satellite=satellite_number(GLONASS, fields["slot"]),
         toe_gps_s=float(nearest(900 * fields["tb"] - MOSCOW_S + leap_s, DAY_S, near_gps_s)),
         channel=fields["channel"],
-        position_m=vector("", 1000 * 2.0**-11),
-        velocity_m_s=vector("v", 1000 * 2.0**-20),
-        acceleration_m_s2=vector("a", 1000 * 2.0**-30),
+        position_m=vector(fields, "", 1000 * 2.0**-11),
+        velocity_m_s=vector(fields, "v", 1000 * 2.0**-20),
+        acceleration_m_s2=vector(fields, "a", 1000 * 2.0**-30),
         clock_bias_s=-fields["tau"] * 2.0**-30,
         clock_rate=fields["gamma"] * 2.0**-40,
         health=fields["unhealthy"] | fields["malfunction"],

@@ -20,7 +20,8 @@ _FUTURE_WEEKS = 26
 #: A toe is never further than this from the time of sending.
 _TOE_REACH_S = 4 * 3600
 _SUBFRAMES = Layout(
-    """:24 tow_count:u17 :7 week:u10 :2 ura:u4 health:u6 iodc_high:u2 :88 tgd:i8 iodc:u8 toc:u16 af2:i8 af1:i16 af0:i22 :2
+    """:24 tow_count:u17 :7 week:u10 :2 ura:u4 health:u6 iodc_high:u2 :88
+    tgd:i8 iodc:u8 toc:u16 af2:i8 af1:i16 af0:i22 :2
     :48 iode:u8 crs:i16 delta_n:i16 m0:i32 cuc:i16 e:u32 cus:i16 sqrt_a:u32 toe:u16 :8
     :48 cic:i16 node:i32 cis:i16 i0:i32 crc:i16 omega:i32 node_dot:i24 iode_again:u8 i_dot:i14 :2"""
 )
