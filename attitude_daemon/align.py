@@ -45,12 +45,12 @@ class Aligner:
         self._done_gps_s = self._given_gps_s = -math.inf
 
     def add(self, antenna: int, epoch: Epoch, now_s: float = 0.0) -> list[Group]:
-        """Without a clock, an absent antenna is waited for until a queue is full."""
+        """The groups that need wait for nothing more. Only `poll` gives up on an antenna, or else a full queue."""
         queue = self.queues[antenna]
         queue.put(epoch, now_s)
         if queue.head_gps_s <= self._done_gps_s + TOLERANCE_S:
             self._drop_late(queue, now_s)
-        return self.poll(now_s)
+        return self._release(now_s, -math.inf)
 
     def poll(self, now_s: float) -> list[Group]:
         return self._release(now_s, now_s)
@@ -66,7 +66,8 @@ class Aligner:
         return lately[:2][-1] if lately else None
 
     def _release(self, now_s: float, expired_s: float) -> list[Group]:
-        groups, queues = [], self.queues
+        groups: list[Group] = []
+        queues = self.queues
         while (gps_s := min([queue.head_gps_s for queue in queues])) < math.inf:
             members = [queue for queue in queues if queue.head_gps_s <= gps_s + _SURELY_SAME_S]
             if len(members) < len(queues):
@@ -94,9 +95,12 @@ class Aligner:
 
     def _deadline(self, gps_s: float, arrived_s: float, members: list[EpochQueue]) -> float:
         """Antennas that give a heading by themselves wait less than an epoch, and not at all for a known laggard."""
-        deadline_s = arrived_s + self._grace_s
+        deadline_s = -math.inf
         for queue in self.queues:
-            if queue.waiting or not queue.is_due(gps_s):
+            if queue.waiting:
+                continue
+            deadline_s = max(deadline_s, arrived_s + self._grace_s)
+            if not queue.is_due(gps_s):
                 continue
             if not queue.late:
                 deadline_s = max(deadline_s, arrived_s + _patience_s(members[0]))

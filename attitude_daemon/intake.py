@@ -33,6 +33,12 @@ class Source:
     def protocol(self) -> str | None:
         return self.decoder.detected
 
+    @property
+    def wrong_receiver(self) -> str | None:
+        """The serial number that the receiver gave, when the config pins another."""
+        pinned, told = self.settings.serial_number, self.decoder.facts.serial_number
+        return told if pinned and told and pinned.strip().casefold() != told.casefold() else None
+
     def restart(self, near_gps_s: float | None) -> None:
         self.decoder = open_decoder(self.settings.protocol, near_gps_s)
 
@@ -60,6 +66,13 @@ class Intake:
         source.newest_gps_s = record.gps_s
         antenna = source.antenna_of_input.get(record.antenna_input)
         return [] if antenna is None else self._with_ephemerides(self.aligner.add(antenna, record, now_s))
+
+    def share_date(self) -> None:
+        """Tells the streams that leave out the week what the others know."""
+        dates = [source.newest_gps_s for source in self.sources if source.protocol not in UNDATED]
+        for source in self.sources:
+            if source.protocol in (None, *UNDATED) and max(dates, default=0.0) > 0:
+                source.decoder.near_gps_s = max(dates)
 
     def poll(self, now_s: float) -> list[Item]:
         return self._with_ephemerides(self.aligner.poll(now_s))

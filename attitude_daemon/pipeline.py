@@ -1,5 +1,6 @@
 """The one path from records to solutions, which the daemon and `attitude solve` share."""
 
+import functools
 import logging
 import math
 from collections.abc import Callable, Iterator
@@ -66,7 +67,7 @@ class Pipeline:
     def __init__(
         self, config: Config, instant: bool = False, method: str | None = None, grace_s: float = 0.001
     ) -> None:
-        self._make_solver = lambda: make_solver(config, instant, method)
+        self._make_solver = functools.partial(make_solver, config, instant, method)
         self.solver = self._make_solver()
         self.intake = Intake(config, grace_s)
         #: Counts the ephemerides that were new.
@@ -114,14 +115,16 @@ class Pipeline:
 
 
 def _recorded_items(config: Config, intake: Intake, progress: Progress | None) -> Iterator[Item]:
-    for source, (index, *_) in config.sources.items():
-        if source_kind(source) != "file":
-            raise config.fault(index, "source", f"{source} is a live source, and this command reads recorded files")
+    for path, (index, *_) in config.sources.items():
+        if source_kind(path) != "file":
+            raise config.fault(index, "source", f"{path} is a live source, and this command reads recorded files")
     listed = listed_ephemerides(config)
     playback = Playback(config, intake.sources, listed)
     yield from listed
     elapsed_s = 0.0
     for count, (source, record, elapsed_s) in enumerate(playback):
+        if elapsed_s >= intake.aligner.deadline_s:
+            yield from intake.poll(elapsed_s)
         yield from intake.add(source, record, elapsed_s)
         if progress and count % 128 == 0:
             progress(playback.fraction)

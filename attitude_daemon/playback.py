@@ -114,6 +114,11 @@ class Playback:
     def fraction(self) -> float:
         return sum(tape.fraction for tape in self._tapes) / len(self._tapes)
 
+    @property
+    def first_pair_gps_s(self) -> float:
+        """Before iterating: the first time at which two antennas have begun."""
+        return sorted(tape.next_gps_s for tape in self._tapes for _ in tape.source.antennas)[:2][-1]
+
     def __iter__(self) -> Iterator[tuple[Source, Record, float]]:
         tapes, elapsed_s, last_gps_s = self._tapes, 0.0, math.inf
         for tape in tapes:
@@ -150,6 +155,9 @@ class Playback:
 
     def _check_content(self) -> None:
         """Antennas without measurements are an error unless two others have some."""
+        for source in [tape.source for tape in self._tapes if tape.source.wrong_receiver]:
+            cause = f"the recording is of receiver {source.wrong_receiver}"
+            raise self._config.fault(source.antennas[0], "serial_number", cause)
         faults = [
             self._config.fault(antenna, *_why_empty(tape, number))
             for tape in self._tapes

@@ -60,7 +60,7 @@ class _Tally:
 def _refuse_inputs(config: Config, output: Path) -> None:
     mqtt = config.mqtt
     secrets = filter(None, (mqtt.password_file, mqtt.ca_file, mqtt.cert_file, mqtt.key_file))
-    for path in (config.path, *config.sources, *config.ephemeris.files, *secrets):
+    for path in (config.path, *map(Path, config.sources), *config.ephemeris.files, *secrets):
         for place in (output, Path(os.path.realpath(output)).parent):
             if os.path.exists(path) and os.path.exists(place) and os.path.samefile(path, place):
                 raise InputError(f"--output: {output} would overwrite or join an input, {path}")

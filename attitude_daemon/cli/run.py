@@ -1,0 +1,34 @@
+"""`attitude run`."""
+
+import asyncio
+import logging
+import os
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from attitude_daemon.config import load_config
+from attitude_daemon.service.logs import start_logging
+from drivers.errors import InputError
+
+
+def command(
+    config: Annotated[Path, typer.Option(metavar="FILE", help="The vessel's config.")],
+    speed: Annotated[float, typer.Option(metavar="FACTOR", help="How much faster to play recorded sources.")] = 1.0,
+) -> None:
+    """Run the daemon until SIGTERM or Ctrl-C."""
+    # Until the daemon takes these over there is nothing to put away.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: os._exit(0))
+    if not 1 <= speed <= 1000:
+        raise InputError("--speed: expected a number from 1 to 1000")
+    vessel = load_config(config)
+    start_logging()
+    from attitude_daemon.service.daemon import Daemon  # after the checks, since numba is slow to load
+
+    asyncio.new_event_loop().run_until_complete(Daemon(vessel, speed).run())
+    logging.shutdown()
+    # An orderly exit would wait for threads that may hang in a name look-up, a device or a disk.
+    os._exit(0)

@@ -1,0 +1,257 @@
+"""The daemon: receivers, the solving loop and the outputs, each in a supervised task."""
+
+import asyncio
+import gc
+import importlib
+import logging
+import os
+import signal
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack, suppress
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from attitude_daemon import solver
+from attitude_daemon.config import Config
+from attitude_daemon.core.solution import Event, Solution
+from attitude_daemon.pipeline import Pipeline, listed_ephemerides
+from attitude_daemon.service.aids import Aids
+from attitude_daemon.service.bridge import Bridge
+from attitude_daemon.service.connection import BrokerAccess
+from attitude_daemon.service.health import ReceiverWatch, axis_states, latency
+from attitude_daemon.service.logs import without_numbers
+from attitude_daemon.service.notify import notify
+from attitude_daemon.service.publisher import Publisher
+from attitude_daemon.service.receiver import Feed, Receiver
+from attitude_daemon.service.recorded import Player
+from attitude_daemon.service.solving import SolvingLoop
+from attitude_daemon.service.state import StateFile
+from attitude_daemon.service.status import Status
+from attitude_daemon.service.supervise import cancel, log_fault, supervise
+from drivers import detect
+from drivers.sources import source_kind
+
+if TYPE_CHECKING:
+    from attitude_daemon.service.recorder import Recorder
+
+_STATUS_INTERVAL_S = 1.0
+_SAVE_INTERVAL_S = 2.0
+_OPENING_S = 0.3
+_FAREWELL_S = 2.0
+#: Everyday events stay out of the log; the good news is no warning.
+_LOG_LEVELS = {
+    **dict.fromkeys(("slip", "outlier"), logging.DEBUG),
+    **dict.fromkeys(("fix_won", "link_up", "link_back"), logging.INFO),
+}
+
+_log = logging.getLogger(__name__)
+
+
+class Daemon:
+    """Construction reads every input and loads every kernel, and raises InputError for a bad one."""
+
+    def __init__(self, config: Config, speed: float = 1.0) -> None:
+        """Recorded sources are played at `speed` times their own pace."""
+        self._config, self._started_s = config, time.monotonic()
+        self._publisher = Publisher(BrokerAccess(config), config.mqtt.prefix)
+        listed = listed_ephemerides(config)
+        self._pipeline = pipeline = Pipeline(config)
+        self._latest = Solution()
+        rates_hz = [antenna.rate_hz for antenna in config.antennas if antenna.configure]
+        self._solving = SolvingLoop(pipeline, 1 / min(rates_hz, default=1.0), self._emit)
+        self._bridge = Bridge(config.outputs)
+        self._aids = Aids(config.aids, self._bridge, lambda one: pipeline.solver.aid(one), self._solving.gps_now)
+
+        feeds, self._receivers = self._make_feeds()
+        recorded = [feed for feed in feeds if feed not in self._receivers]
+        self._player = Player(config, recorded, listed, speed) if recorded else None
+        self._watches = [
+            ReceiverWatch(antenna, next(feed for feed in feeds if index in feed.source.antennas), queue)
+            for index, (antenna, queue) in enumerate(zip(config.antennas, pipeline.intake.aligner.queues, strict=True))
+        ]
+        _load_kernels(config)
+        # A recording is solved from its own content alone, as by `attitude solve`.
+        self._state = StateFile(config.state.directory) if self._receivers else None
+        for ephemeris in (*(self._state.load() if self._state else ()), *listed):
+            pipeline.take(ephemeris)
+        self._saved_news, self._problems = pipeline.news, set[str]()
+        self._recorder: Recorder | None = None
+
+    async def run(self) -> None:
+        """Until SIGTERM or SIGINT. Raises OSError when the embedded broker cannot listen."""
+        stop, loop = asyncio.Event(), asyncio.get_running_loop()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, stop.set)
+        loop.set_exception_handler(_note_stray_fault)
+        async with AsyncExitStack() as stack:
+            if self._config.mqtt.host is None:
+                from attitude_daemon.service.broker import embedded_broker
+
+                await stack.enter_async_context(embedded_broker(self._config))
+            self._start_recorder(stack)
+            _settle_memory()
+            tasks = await self._open_receivers()
+            publishing = _start("the MQTT output", self._publisher.run)
+            tasks += self._start_the_rest()
+            notify("READY=1")
+            _log.info("ready: %s", ", ".join(self._config.names))
+            await stop.wait()
+            notify("STOPPING=1")
+            self._publisher.stop()
+            await asyncio.wait([publishing], timeout=_FAREWELL_S)
+            await cancel([*tasks, publishing])
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._save(), _FAREWELL_S)
+        _log.info("stopped")
+
+    def _make_feeds(self) -> tuple[list[Feed], list[Receiver]]:
+        feeds: list[Feed] = []
+        for source in self._pipeline.intake.sources:
+            if source_kind(source.settings.source) == "file" and os.path.exists(source.settings.source):
+                feeds.append(Feed(source, self._solving.deliver, self._report))
+            else:
+                feeds.append(Receiver(source, self._solving.deliver, self._report, self._record))
+        return feeds, [feed for feed in feeds if isinstance(feed, Receiver)]
+
+    def _start_recorder(self, stack: AsyncExitStack) -> None:
+        if self._config.record and self._receivers:
+            from attitude_daemon.service.recorder import Recorder
+
+            self._recorder = Recorder(self._config, lambda: self._pipeline.solver.ephemerides())
+            stack.callback(self._recorder.close)
+
+    async def _open_receivers(self) -> list[asyncio.Task[None]]:
+        """Opening a port empties it, so that comes before we say that we are there."""
+        tasks = [_start(f"the driver of {one.source.settings.name}", one.run) for one in self._receivers]
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_OPENING_S):
+                for receiver in self._receivers:
+                    await receiver.tried.wait()
+        return tasks
+
+    def _start_the_rest(self) -> list[asyncio.Task[None]]:
+        jobs: dict[str, Callable[[], Awaitable[None]]] = {
+            "the solving loop": self._solving.run,
+            "the bridge outputs": self._bridge.run,
+            "the aids": self._aids.run,
+            "the status": self._publish_status,
+            "the state file": self._keep_saving,
+        }
+        tasks = [_start(name, job) for name, job in jobs.items()]
+        return [*tasks, asyncio.create_task(self._play(self._player))] if self._player else tasks
+
+    async def _play(self, player: Player) -> None:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._publisher.connected.wait(), _FAREWELL_S)
+        await player.run()
+
+    def _emit(self, solution: Solution, measured_s: float, arrived_s: float | None) -> None:
+        self._latest = solution
+        try:
+            self._publisher.solution(solution, arrived_s)
+        except Exception as error:
+            log_fault("the MQTT output", error)
+        try:
+            self._bridge.publish(solution, measured_s)
+        except Exception as error:
+            log_fault("the bridge outputs", error)
+        for event in self._pipeline.solver.take_events():
+            self._report(event)
+
+    def _report(self, event: Event) -> None:
+        event.time_utc = event.time_utc or self._latest.time_utc
+        _log.log(_LOG_LEVELS.get(event.kind, logging.WARNING), "%s: %s", event.kind.replace("_", " "), event.message)
+        self._publisher.event(event)
+
+    def _record(self, name: str, data: bytes) -> None:
+        if self._recorder:
+            self._recorder.write(name, data)
+
+    async def _publish_status(self) -> NoReturn:
+        if self._latest.reason is None and not self._latest.valid:
+            self._latest = self._pipeline.idle(None)
+        due_s = time.monotonic()
+        while True:
+            self._pipeline.intake.share_date()
+            status = self._status()
+            self._publisher.status(status)
+            self._announce(status)
+            due_s = max(due_s + _STATUS_INTERVAL_S, time.monotonic())
+            await asyncio.sleep(due_s - time.monotonic())
+
+    def _status(self) -> Status:
+        health, solution, now_s = self._pipeline.solver.health(), self._latest, time.monotonic()
+        queues = self._pipeline.intake.aligner.queues
+        problems = [part.problem for part in (self._recorder, self._state) if part and part.problem]
+        return Status(
+            valid=solution.valid,
+            uptime_s=round(now_s - self._started_s, 1),
+            solution=solution,
+            axes=axis_states(solution, health.axes),
+            mounting=self._config.mounting,
+            receivers=[
+                watch.status(antenna, solution, [other for other in queues if other is not queue], now_s)
+                for watch, antenna, queue in zip(self._watches, health.antennas, queues, strict=True)
+            ],
+            baselines=health.baselines,
+            latency=latency(self._publisher.latencies_s),
+            ephemerides=health.ephemerides,
+            chi_square_ratio=health.chi_square_ratio,
+            phase_noise_m=health.phase_noise_m,
+            code_noise_m=health.code_noise_m,
+            aiding=health.aid,
+            aids=self._aids.status(),
+            outputs=self._bridge.status(),
+            problems=[*health.warnings, *problems],
+        )
+
+    def _announce(self, status: Status) -> None:
+        """A problem becomes an event when it begins; a change in its figures is no news."""
+        found: list[tuple[str | None, str]] = [(None, problem) for problem in status.problems]
+        for receiver in [receiver for receiver in status.receivers if receiver.link == "up"]:
+            found += [(receiver.name, f"{receiver.name}: {problem}") for problem in receiver.problems]
+        problems = {without_numbers(words): (name, words) for name, words in found}
+        for name, words in [problems[kind] for kind in problems if kind not in self._problems]:
+            self._report(Event(kind="problem", message=words, antenna=name))
+        self._problems = set(problems)
+        solution = status.solution
+        summary = f"heading {solution.heading_deg:.1f}" if status.valid else solution.reason
+        notify(f"STATUS={solution.status}: {summary}")
+
+    async def _keep_saving(self) -> NoReturn:
+        while True:
+            await asyncio.sleep(_SAVE_INTERVAL_S)
+            await self._save()
+
+    async def _save(self) -> None:
+        if self._state and (self._pipeline.news != self._saved_news or self._state.problem):
+            news = self._pipeline.news
+            await asyncio.to_thread(self._state.save, self._pipeline.solver.ephemerides())
+            self._saved_news = news
+
+
+def _start(name: str, run: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
+    return asyncio.create_task(supervise(name, run), name=name)
+
+
+def _load_kernels(config: Config) -> None:
+    _log.info("loading the solver; the first start compiles it, which takes a minute or more")
+    solver.warm_up(config.solver)
+    detect.warm_up([antenna.protocol for antenna in config.antennas])
+    if any(antenna.configure for antenna in config.antennas):
+        importlib.import_module("drivers.setup")
+
+
+def _settle_memory() -> None:
+    """What start-up made stays for good. Left in the collector's sight, it would cost an epoch tens of milliseconds."""
+    gc.freeze()
+    gc.set_threshold(2000, 10, 10)
+
+
+def _note_stray_fault(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """The MQTT libraries leave futures behind when a connection breaks, which is reported elsewhere."""
+    error = context.get("exception")
+    if error is None or isinstance(error, OSError) or "mqtt" in type(error).__module__:
+        _log.debug("%s: %r", context["message"], error)
+    else:
+        log_fault("the event loop", error)
