@@ -41,7 +41,7 @@ class Recorder:
             [b"".join(data for data, _ in read_chunks(path)) for path in config.ephemeris.files],
         )
         self._ephemerides = ephemerides
-        self._played = [path for path in (*config.sources, *config.ephemeris.files) if self._archive.holds(Path(path))]
+        self._played = list(filter(self._archive.holds, (*map(Path, config.sources), *config.ephemeris.files)))
         self._most_part_bytes, self._longest_part_s = most_bytes // _PARTS_UNDER_CAP, 60 * settings.file_minutes
         #: A name with its bytes, or the ephemerides that begin a part.
         self._waiting: deque[tuple[str, bytes] | list[Ephemeris]] = deque()

@@ -66,7 +66,7 @@ async def _set_up(dialogue: Dialogue, makes: list[type[Make]], rate_hz: float, s
         ok, outcome = True, "raw output is on"
     except Refusal as refusal:
         ok, outcome = False, str(refusal)
-    who = " ".join(filter(None, (receiver.title, receiver.model, link.baud and f"at {link.baud} baud")))
+    who = " ".join(filter(None, (receiver.title, receiver.model, f"at {link.baud} baud" if link.baud else None)))
     return SetupResult(
         ok, f"{who}: {outcome}", receiver.protocol, link.baud, receiver.model, receiver.serial_number, receiver.warning
     )

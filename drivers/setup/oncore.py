@@ -1,9 +1,8 @@
 """Motorola Oncore. It stores every setting itself, and has no way to be told not to."""
 
-import functools
-import operator
 import re
 
+from drivers.oncore.frames import frame
 from drivers.setup.dialogue import Make, Refusal, printable
 
 BAUD = 9600
@@ -15,10 +14,6 @@ REPLY_S = 2.5
 _SETTINGS = {b"Cg": 1, b"Aw": 0, b"At": 0, b"Ar": 1}
 #: Position and range messages of the eight-channel and six-channel firmware, with the bytes between ID and line end.
 _OUTPUTS = ((b"Ea", 70, b"Eg", 152), (b"Ba", 62, b"Bg", 116))
-
-
-def frame(body: bytes) -> bytes:
-    return b"@@" + body + bytes([functools.reduce(operator.xor, body)]) + b"\r\n"
 
 
 def _command(name: bytes, *arguments: int) -> bytes:
@@ -44,7 +39,7 @@ class Oncore(Make):
 
     async def start(self, rate_hz: float, second_antenna: bool) -> None:
         if rate_hz > 1:
-            self.warning = "an Oncore measures once a second at most"
+            self.warning = "an Oncore measures once a second at most: set rate_hz = 1"
         await self._start_ranges(period_s=min(max(1, round(1 / rate_hz)), 255))
         # Last, as its answer takes over a second. A receiver that holds no ephemeris yet gives none.
         await self.dialogue.link.write(_command(b"Bi", 1))

@@ -28,7 +28,7 @@ async def find_receiver(dialogue: Dialogue, makes: list[type[Make]]) -> Make:
             return make(dialogue)
         noise = noise or bool(dialogue.heard)
         # In a thread, as it may have to load another make's decoder.
-        protocol = dialogue.heard and await asyncio.to_thread(_protocol_in, bytes(dialogue.heard))
+        protocol = await asyncio.to_thread(_protocol_in, bytes(dialogue.heard)) if dialogue.heard else None
         if protocol and not oncore_nmea:
             # A u-blox is deaf for up to a second after bytes at a wrong rate.
             if make := await _probe(dialogue, makes, _PATIENT_S) or await _probe(dialogue, makes, _PATIENT_S):

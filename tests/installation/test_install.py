@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 from attitude_daemon.cli import install as cli
+from attitude_daemon.config import load_config
 from drivers.errors import InputError
 from tests.support import program
 
@@ -42,6 +43,7 @@ def test_it_writes_four_readable_files_and_runs_nothing(root, calls):
     assert set(contents(root)) == {CONFIG, UNIT, "etc/sysusers.d/attitude.conf", "etc/udev/rules.d/70-attitude.rules"}
     assert all(path.stat().st_mode & 0o777 == (0o755 if path.is_dir() else 0o644) for path in root.rglob("*"))
     assert str(root).encode() not in contents(root)[UNIT]
+    assert load_config(root / CONFIG).names == ["aft", "forward"]
     assert not calls.exists()
 
 

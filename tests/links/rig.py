@@ -7,6 +7,8 @@ from contextlib import asynccontextmanager, suppress
 
 from attitude_daemon.simulate.commands import terminal_baud
 
+GGA = b"$GPGGA,123519,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,*47\r\n"
+
 
 class Wire:
     def __init__(self):

@@ -9,9 +9,10 @@ from pyubx2 import SET, UBXReader
 
 from attitude_daemon.simulate.commands import FACTORY_PORTS, factory_port
 from drivers.links import open_link
+from drivers.oncore.frames import frame
 from drivers.setup import configure
-from drivers.setup.oncore import LEAVE_NMEA, frame
-from tests.links.rig import receiver
+from drivers.setup.oncore import LEAVE_NMEA
+from tests.links.rig import GGA, receiver
 from tests.support import shared
 
 SERIAL_NUMBER = "0A1B2C3D4E"
@@ -24,7 +25,6 @@ MODELS = {
     "sbf": "mosaic-X5",
 }
 RANGES = itertools.repeat(frame(b"Eg" + bytes(151)))
-GGA = b"$GPGGA,123519,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,*47\r\n"
 
 
 def port_of(model, baud=None, **options):

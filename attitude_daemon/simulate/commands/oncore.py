@@ -3,7 +3,7 @@
 import re
 
 from attitude_daemon.simulate.commands.port import CommandPort
-from drivers.setup.oncore import frame
+from drivers.oncore.frames import frame
 
 _COMMAND = re.compile(rb"@@(Cj|(?:Cg|Aw|At|Ar|Ea|Eg|Bi).).\r\n", re.DOTALL)
 

@@ -1,0 +1,75 @@
+"""`attitude check`."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from attitude_daemon.check.finding import Finding
+from attitude_daemon.check.starter import serial_ports, starter_config
+from attitude_daemon.config import load_config
+from drivers.errors import InputError
+
+_LONGEST_S = 600
+
+
+def command(
+    config: Annotated[Path | None, typer.Option("--config", "-c", metavar="FILE", help="The config to check.")] = None,
+    seconds: Annotated[float, typer.Option(metavar="N", help="How long to listen to the receivers.")] = 6.0,
+) -> None:
+    """Check a config and listen to its receivers; exits 1 on a problem. Without one, print a starter config."""
+    if not 0 < seconds <= _LONGEST_S:
+        raise InputError(f"--seconds: expected a number above 0, up to {_LONGEST_S}")
+    if config is None:
+        _print_starter()
+        return
+    levels = _check(config, seconds)
+    verdict = "Not ready" if levels["problem"] else "Ready"
+    counts = (f"{levels[level]} {level}{'' if levels[level] == 1 else 's'}" for level in ("problem", "warning"))
+    print(f"\n{verdict}: {', '.join(counts)}.")
+    if levels["problem"]:
+        raise typer.Exit(1)
+
+
+def _print_starter() -> None:
+    """The ports are comments, so that the whole output can be saved as a config."""
+    ports = serial_ports()
+    print("# Serial ports on this computer:" if ports else "# No serial ports found: is a receiver plugged in?")
+    for port in ports:
+        print(_one_line(f"#   {port.path}  ({port.description})"))
+    print(f"#\n{starter_config(ports)}", end="")
+
+
+def _check(path: Path, seconds: float) -> Counter[str]:
+    config = load_config(path)
+    # These load the compiler, for which neither a bad config nor the list of ports should wait.
+    from attitude_daemon.check.array import judge_array
+    from attitude_daemon.check.geometry import judge_geometry
+    from attitude_daemon.check.listen import listen
+    from attitude_daemon.check.receivers import judge_source
+    from attitude_daemon.pipeline import listed_ephemerides
+
+    given = listed_ephemerides(config)
+    print(_one_line(f"{path} is a valid config."))
+    levels = _print_section("Geometry", judge_geometry(config))
+    hearings = listen(config, seconds, given)
+    for hearing in hearings:
+        names = " and ".join(antenna.name for antenna in hearing.antennas)
+        levels += _print_section(f"{names}: {hearing.antennas[0].source}", judge_source(hearing))
+    return levels + _print_section("All together", judge_array(config, hearings, given))
+
+
+def _print_section(title: str, findings: Iterable[Finding]) -> Counter[str]:
+    lines = list(findings)
+    if lines:
+        print(f"\n{_one_line(title)}")
+    for finding in lines:
+        print(f"  {finding.level:8} {_one_line(finding.text)}", flush=True)
+    return Counter(finding.level for finding in lines)
+
+
+def _one_line(text: str) -> str:
+    """Receivers and USB devices choose some of these words."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
