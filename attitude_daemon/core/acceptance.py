@@ -11,7 +11,7 @@ from drivers.jit import kernel
 #: Candidates that put an antenna within this of each other give the same attitude, whatever their integers.
 _SAME_PLACE_M = 0.03
 #: How likely it is at first that the config is wrong, and at best that an epoch breaks the model in some other way.
-_WRONG_CONFIG, _BROKEN_MODEL = 0.1, 1e-3
+_WRONG_CONFIG, _BROKEN_MODEL = 0.02, 1e-3
 _MOST_EVIDENCE = 16.0
 #: No fix is given while the odds of those two are above this.
 _MOST_ODDS = 1e-4
@@ -22,7 +22,7 @@ def accept(hypotheses: Table, placed: Flags, trust: Floats, unlisted: float, lim
     """The most antennas that the first hypothesis places beyond doubt, and the probability that it is wrong about them.
 
     `trust` (antennas) is the log of how far earlier epochs have borne the config out; `unlisted` the probability of
-    candidates outside the list; `limit` the most that rivals may have. With no fix, the probability is for all antennas.
+    candidates outside the list; `limit` the most that rivals may have. With no fix, the probability is for them all.
     """
     leader, chosen = hypotheses[0], placed.copy()
     evidence, odds = np.empty(len(placed)), np.zeros(len(placed))
@@ -48,7 +48,8 @@ def accept(hypotheses: Table, placed: Flags, trust: Floats, unlisted: float, lim
 @kernel
 def _evidence(hypothesis: Table, antenna: int) -> float:
     """Integers that fit by chance stop fitting as the vessel turns and the multipath changes: lasting counts too."""
-    lasting = math.log1p(20 * hypothesis.swing[antenna]) + math.log1p(hypothesis.age_s[antenna] / 20)
+    swing = hypothesis.swing[antenna]
+    lasting = math.log((1 + 40 * swing) * (1 + 20 * swing * swing) * (1 + hypothesis.age_s[antenna] / 20))
     return max(hypothesis.vouched[antenna], hypothesis.support[antenna] + lasting - hypothesis.strain)
 
 

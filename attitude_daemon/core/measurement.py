@@ -37,6 +37,8 @@ class Measurement:
     gps_s: float  #: the true instant
     signals: Table  #: SIGNAL (signals)
     cells: Table  #: CELL (signals, antennas)
+    velocity_m_s: tuple[float, float] = (math.nan, math.nan)  #: north and east
+    clocks_m: Floats | None = None  #: (antennas, 2) as in RECEIVER; only with a common clock
 
 
 class MeasurementModel:
@@ -56,7 +58,7 @@ class MeasurementModel:
             self._wanted &= [
                 [f"{letter}{band}" in names for band in range(BANDS)] for letter in SYSTEM_LETTERS[:SYSTEMS]
             ]
-        self._tags_tow_s = np.zeros(antennas)
+        self._tags_tow_s, self._common_clock = np.zeros(antennas), settings.common_clock
 
     def measure(self, epochs: Sequence[Epoch | None]) -> Measurement | None:
         """None when no antenna gives a position."""
@@ -76,11 +78,9 @@ class MeasurementModel:
         if math.isnan(gps_s):
             return None
         signals, cells = _tabulate(self._mask, self._span_m, self.noise.factors, self.channel_biases.applied_m, *state)
-        return Measurement(gps_s, signals, cells)
-
-    def bar(self, key: int, antenna: int, until_gps_s: float) -> None:
-        """Keep one signal of one antenna out of the integers for a while."""
-        self.tracks["barred_until_gps_s"][antenna, key] = until_gps_s
+        north_m_s, east_m_s, _ = self.receivers[self.place[0]["antenna"]]["velocity_ned_m_s"].tolist()
+        clocks_m = self.receivers["clocks_m"].copy() if self._common_clock else None
+        return Measurement(gps_s, signals, cells, (north_m_s, east_m_s), clocks_m)
 
 
 @kernel
@@ -167,11 +167,11 @@ def _tabulate(
             expected_m = clock_m + _range_at(views[signal.key // BANDS], velocity_ned_m_s, lateness_s)
             cell.cn0_dbhz, cell.arc = track.cn0_dbhz, track.arc
             set_variances(factors, signal, scales[row], antenna, cell)
-            _fill(cell, track, expected_m if present else np.nan, place.week_start_s + place.tow_s)
+            _fill(cell, track, expected_m if present else np.nan)
             if signal.group // BANDS == GLONASS and signal.group % BANDS <= 2:
                 _remove_channel_bias(cell, signal.channel, channel_biases_m[antenna, signal.group % BANDS])
-        if turn > 0:
-            _match_clock(signals, cells, antenna, place.antenna, span_m)
+        rest_m = _match_clock(signals, cells, antenna, place.antenna, span_m) if turn > 0 else 0.0
+        receiver.clocks_m[0], receiver.clocks_m[1] = clock_m, clock_m + rest_m
     return signals, cells
 
 
@@ -230,13 +230,12 @@ def _range_at(view: Table, velocity_ned_m_s: Floats, lateness_s: float) -> float
 
 
 @kernel
-def _fill(cell: Table, track: Table, expected_m: float, gps_s: float) -> None:
+def _fill(cell: Table, track: Table, expected_m: float) -> None:
     cell.code_m = track.code_m - expected_m
     cell.phase_m = track.phase_cycles * track.wavelength_m - expected_m
     if not abs(cell.code_m) < _WILD_RANGE_M:
         cell.code_m, cell.phase_m, cell.code_variance_m2 = np.nan, np.nan, np.inf
-    barred = 0 < track.barred_until_gps_s - gps_s < 3600
-    cell.weight = 1 / cell.variance_m2 if math.isfinite(cell.phase_m) and not barred else 0.0
+    cell.weight = 1 / cell.variance_m2 if math.isfinite(cell.phase_m) else 0.0
 
 
 @kernel
@@ -251,10 +250,10 @@ def _remove_channel_bias(cell: Table, channel: int, bias_m: float) -> None:
 
 
 @kernel
-def _match_clock(signals: Table, cells: Table, antenna: int, lead: int, span_m: float) -> None:
-    """Take the rest of the clock difference off the GLONASS phase: with unlike wavelengths it does not cancel."""
+def _match_clock(signals: Table, cells: Table, antenna: int, lead: int, span_m: float) -> float:
+    """Take the rest of the clock difference off the GLONASS phase, where unlike wavelengths keep it from cancelling."""
     if not _has_glonass(signals):
-        return
+        return 0.0
     design, values, weights = np.ones((len(signals), 4)), np.zeros(len(signals)), np.zeros(len(signals))
     for row in range(len(signals)):
         own, other = cells[row, antenna], cells[row, lead]
@@ -266,9 +265,12 @@ def _match_clock(signals: Table, cells: Table, antenna: int, lead: int, span_m: 
     prior_weights = np.full(4, 3 / span_m**2)
     prior_weights[2], prior_weights[3] = 12 / span_m**2, 1e-8
     clock_m = robust_fit(design, values, weights, prior_weights, 8.0)[3]
+    if not math.isfinite(clock_m):
+        return 0.0
     for row in range(len(signals)):
-        if math.isfinite(clock_m) and signals[row].group // BANDS == GLONASS:
+        if signals[row].group // BANDS == GLONASS:
             cells[row, antenna].phase_m -= clock_m
+    return clock_m
 
 
 @kernel

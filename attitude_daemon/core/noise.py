@@ -114,7 +114,7 @@ def _learn(
             surprise = (ratio if ratio < _WORST_RATIO else _WORST_RATIO) - 1
             for index in indices:
                 gain = factors[index].log_variance / total
-                change[index] += gain * surprise
+                change[index] += math.log1p(gain * surprise)
                 factors[index].log_variance *= 1 - gain
     for index in range(len(factors)):
         low, high = (limits[0], limits[1]) if index == 0 else (0.2, 30.0)

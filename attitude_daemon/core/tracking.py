@@ -57,6 +57,7 @@ STEP = np.dtype(
         ("held", "i8"),  # the first of the old bank was a fix
         ("tilt", "f8", (2, 3)),  # rough attitudes, as in `priors`
         ("aid", "f8", (2, 3)),
+        ("course", "f8", (2, 3)),
     ]
 )
 
@@ -68,7 +69,7 @@ _SLIP_DISCREDIT = 3.0
 _WHITE_SHARE, _MULTIPATH_TIME_S, _DRIFT_WEIGHT = 0.4, 15.0, 0.7
 #: A fix that fits worse than a rival for this long has lost that difference from its lead.
 _CHALLENGE_TIME_S = 30.0
-_TILT_DOUBT, _AID_DOUBT, _MOST_AID_GAIN = 0.03, 0.02, 300.0
+_TILT_DOUBT, _COURSE_DOUBT, _AID_DOUBT, _MOST_AID_GAIN = 0.03, 0.5, 0.02, 300.0
 
 
 class Bank(NamedTuple):
@@ -136,12 +137,14 @@ def _score(
         gain /= tilt_gain if math.isfinite(step.aid[1, 1]) else 1.0
         hypothesis.aided = -math.log(_AID_DOUBT + min(gain, _MOST_AID_GAIN))
     hypothesis.memory, hypothesis.epochs, hypothesis.parent = step.newcomer_cost, 1.0, -1
+    # The course never chooses between candidates. It only tells whether the chosen one is more than chance.
     total = evidence.sum()
+    plausibility = math.log(tilt_gain * attitude_gain(rotation, shape.outline, step.course, _COURSE_DOUBT))
     for antenna in range(len(positions_m)):
         # The first pair stands or falls with the whole. A further antenna must also prove its own place.
         partner = code.partners[antenna]
         is_founder = partner < 0 or code.partners[partner] == antenna
-        hypothesis.support[antenna] = (total if is_founder else min(total, evidence[antenna] + 2)) + math.log(tilt_gain)
+        hypothesis.support[antenna] = (total if is_founder else min(total, evidence[antenna] + 2)) + plausibility
         hypothesis.vouched[antenna] = -np.inf
         for axis in range(3):
             hypothesis.positions_m[antenna, axis] = hypothesis.born_m[antenna, axis] = positions_m[antenna, axis]

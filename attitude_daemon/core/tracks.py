@@ -37,7 +37,6 @@ TRACK = np.dtype(
         ("doppler_hz", "f8"),
         ("cn0_dbhz", "f8"),
         ("advance_cycles", "f8"),  # since the previous epoch; NaN at the start of an arc
-        ("barred_until_gps_s", "f8"),
     ]
 )
 RECEIVER = np.dtype(
@@ -51,6 +50,7 @@ RECEIVER = np.dtype(
         ("keys", "i8", MOST_SIGNALS),
         ("attribute", "i8", (SYSTEMS, BANDS)),  # the one tracking code in use on each band
         ("velocity_ned_m_s", "f8", 3),
+        ("clocks_m", "f8", 2),  # taken off its phase: for most systems, and for GLONASS; NaN without data
     ]
 )
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from attitude_daemon.core.acceptance import accept
-from attitude_daemon.core.arrays import Flags, Floats
+from attitude_daemon.core.arrays import Flags, Floats, Table
 from attitude_daemon.core.assembling import Assembler, Search
 from attitude_daemon.core.cells import CELL, SIGNAL
 from attitude_daemon.core.joining import Assembly
 from attitude_daemon.core.measurement import Measurement
-from attitude_daemon.core.priors import UPRIGHT
+from attitude_daemon.core.priors import UPRIGHT, along_the_course
 from attitude_daemon.core.reasons import Reason
 from attitude_daemon.core.tracking import HYPOTHESIS, STEP, Bank, advance
 from attitude_daemon.methods.interface import Resolution, Setting
@@ -23,10 +23,20 @@ _LONGEST_GAP_S = 65.0
 _TRUST_TIME_S, _MOST_TRUST = 20.0, 8.0
 _SLIP_MEMORY_S = 600.0
 _UNRIVALLED_SIGNALS = 10
+_MOST_SPILL = 0.02
 
 _NOTHING = Bank(
     np.zeros(0, SIGNAL), np.zeros((0, 0), CELL), np.zeros(0, HYPOTHESIS), np.zeros((0, 0, 0)), np.zeros((0, 0, 0)), 0.0
 )
+
+
+def _survival(hypotheses: Table, found: Assembly) -> float:
+    """What history has left of the listed rivals' probability. Those cut from the list are taken to fare alike."""
+    if found.spill == 0 or found.spill > _MOST_SPILL:
+        return 1.0
+    evidence = found.evidence.sum(axis=1)
+    alone = np.exp(evidence[1:] - evidence[0]).sum()
+    return min(float(np.exp(-hypotheses["cost"][1:]).sum() + _CLEAN_SLATE) / (float(alone) + _CLEAN_SLATE), 1.0)
 
 
 class Rigid:
@@ -63,6 +73,7 @@ class Rigid:
             self._held,
             self._tilt,
             rough,
+            along_the_course(*measurement.velocity_m_s),
         )
         arguments = (search.code, setting.body.positions_m, setting.body.variance_m2, self.bank, self._step)
         self.bank, self._bank_gps_s = (
@@ -80,7 +91,7 @@ class Rigid:
         elif self._held:
             # The fix was lost to something that the model does not know, so it must earn its trust again.
             np.minimum(self._trust, 0.0, out=self._trust)
-        self._spill = found.spill * newcomer if continues else found.spill
+        self._spill = found.spill * (newcomer if continues else _survival(hypotheses, found))
         limit = _ALONE if self._setting.instant else _TO_KEEP if continues else _TO_WIN
         chosen, doubt = accept(hypotheses, self._undisputed(search, found), self._trust, self._spill, limit)
         self._held = bool(chosen.any())
@@ -106,7 +117,7 @@ class Rigid:
         return placed
 
     def _weigh_config(self, search: Search, elapsed_s: float) -> None:
-        """Searches that keep finding something at the configured distances bear the config out; others count against."""
+        """Searches that keep finding integers at the configured distances bear the config out; others do not."""
         novelty = min(elapsed_s if self._trust.any() else 1.0, _TRUST_TIME_S) / _TRUST_TIME_S
         together = -math.inf if search.found is None else float(search.found.evidence[0].sum())
         for antenna, evidence in enumerate(search.evidence):
