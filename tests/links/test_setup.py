@@ -189,3 +189,30 @@ def test_identity_is_read_from_a_real_septentrio_block():
 
     result = asyncio.run(attempt(Real("", 115200))).result
     assert (result.model, result.serial_number) == ("mosaic-H", "3695604")
+
+
+def test_a_receiver_behind_tcp_is_set_up_and_an_old_ublox_gets_the_old_messages():
+    class Generation6(FACTORY_PORTS["ubx-m8"][0]):
+        _VERSION = (b"7.03 (45969)",)
+        turned_on = ()
+
+        def _apply(self, message, payload):
+            if message != 0x01:
+                return super()._apply(message, payload)
+            self.turned_on += (payload,) * (known := payload[:2] in (b"\x02\x10", b"\x02\x11"))
+            return known
+
+    async def serve(reader, writer):
+        while data := await reader.read(1000):
+            writer.write(port.receive(data, port.baud))
+        writer.close()
+
+    async def scenario():
+        async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
+            source = f"tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+            async with open_link(source, 115200) as link:
+                return await configure(link, "auto", 2)
+
+    port = Generation6(SERIAL_NUMBER, 9600)
+    assert asyncio.run(scenario()).ok
+    assert (port.turned_on, port.period_s, port.baud) == ((b"\x02\x10\x01", b"\x02\x11\x01"), 0.5, 9600)

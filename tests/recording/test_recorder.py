@@ -7,13 +7,18 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from msgspec.structs import replace
 
-from attitude_daemon.config import load_config
+from attitude_daemon.config import RecordSettings, load_config
+from attitude_daemon.pipeline import solve
 from attitude_daemon.service import archive, recorder
 from attitude_daemon.service.recorder import Recorder
 from attitude_daemon.simulate import Scenario, Voyage
+from drivers.detect import open_decoder
 from drivers.files import read_chunks, read_ephemerides
+from drivers.records import Epoch
 from drivers.rinex.write import NavigationWriter
+from tests.support import shared
 
 STREAM = b"".join(b"%09d\n" % number for number in range(30_000))
 
@@ -201,3 +206,20 @@ def test_a_directory_that_cannot_be_made_or_is_removed_is_tried_again(tmp_path):
     until(lambda: list(tmp_path.glob("log/aft/*")), lambda: taking.write("aft", b"x"))
     taking.close()
     assert load_config(tmp_path / "log/vessel.toml").names == ["aft", "fore"]
+
+
+def test_real_receivers_fix_although_the_part_with_their_ephemerides_is_gone(tmp_path):
+    original = load_config(shared("recordings/novatel-1m7/vessel.toml"))
+    streams = [content(source) for source in original.sources]
+    known = [record for record in open_decoder().feed(streams[0]) if not isinstance(record, Epoch)]
+    taking = Recorder(replace(original, record=RecordSettings(directory=tmp_path, max_total_mb=0.5)), lambda: known)
+    for step in range(500):
+        for name, stream in zip(original.names, streams, strict=True):
+            taking.write(name, stream[len(stream) * step // 500 : len(stream) * (step + 1) // 500])
+    taking.close()
+    replay = load_config(tmp_path / "vessel.toml")
+    assert all(
+        isinstance(record, Epoch) for source in replay.sources for record in open_decoder().feed(content(source))
+    )
+    headings_deg = [solution.heading_deg for solution in solve(replay) if solution.valid]
+    assert len(headings_deg) > 50 and headings_deg == pytest.approx([91.8] * len(headings_deg), abs=0.7)

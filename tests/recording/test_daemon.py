@@ -1,0 +1,40 @@
+"""What the real daemon records, solved again."""
+
+import csv
+import math
+import signal
+
+from attitude_daemon.config import load_config
+from attitude_daemon.simulate import Scenario
+from tests.service.harness import aboard, attitude, is_fixed, wait_for
+
+
+def typed(text):
+    try:
+        return float(text)
+    except ValueError:
+        return text or None
+
+
+def test_solve_gives_what_was_published_also_after_a_power_cut(tmp_path):
+    scenario = Scenario(duration_s=math.inf, unflagged_slips_per_min=1)
+    record = "[record]\ndirectory = 'log'\nfile_minutes = 0.01"
+    with aboard(tmp_path, scenario, record, protocols=["ubx", "novatel"]) as ship:
+        ship.heard.next_solution(is_fixed)
+        last_tow_s = ship.heard.next_solutions(20)[-1]["gps_tow_s"]
+        parts = len(list(tmp_path.glob("log/antenna1/*")))
+        wait_for(lambda: len(list(tmp_path.glob("log/antenna1/*"))) > parts + 2, "further parts")
+        ship.daemon.stop(signal.SIGKILL)
+    for source in load_config(tmp_path / "log/vessel.toml").antennas:
+        # A file system may have stored a file's length, but not its last blocks.
+        newest = max((tmp_path / source.source).iterdir())
+        newest.write_bytes(newest.read_bytes()[:-77] + bytes(4096))
+
+    (tmp_path / "log").rename(tmp_path / "copy")
+    done = attitude("solve", "--config", tmp_path / "copy/vessel.toml", "--output", tmp_path / "out.csv")
+    assert done.returncode == 0, done.stderr
+    with open(tmp_path / "out.csv") as file:
+        rows = [{key: typed(text) for key, text in row.items()} for row in csv.DictReader(file)]
+    published = [one for one in ship.heard.all("solution") if is_fixed(one) and one["gps_tow_s"] <= last_tow_s]
+    assert len(published) > 20
+    assert [row for row in rows if is_fixed(row) and row["gps_tow_s"] <= last_tow_s] == published
