@@ -13,7 +13,7 @@ _BOOLEANS = {b"FALSE": 0, b"TRUE": 1}
 
 
 class Layout:
-    """Fields are written `name:code`, with a `struct` code that is `d` when left out. `_` is a field of no use to us."""
+    """Fields are `name:code`, with a `struct` code that is `d` when left out. `_` is a field of no use to us."""
 
     def __init__(self, fields: str) -> None:
         pairs = [field.partition(":") for field in fields.split()]
@@ -80,9 +80,9 @@ LAYOUTS = {
         inclination_rad inclination_rate_rad_s {_HARMONICS}"""
     ),
     "NAVICEPHEMERIS": Layout(
-        f"""prn:I week:I {_CLOCK} ura:I toc_s:I group_delay_s mean_motion_offset_rad_s issue:I _:I l5_health:I s_health:I
-        cuc_rad cus_rad cic_rad cis_rad crc_m crs_m inclination_rate_rad_s _:I mean_anomaly_rad toe_s:I eccentricity
-        sqrt_a node_rad perigee_rad node_rate_rad_s inclination_rad _:I _:I _:I"""
+        f"""prn:I week:I {_CLOCK} ura:I toc_s:I group_delay_s mean_motion_offset_rad_s issue:I _:I l5_health:I
+        s_health:I cuc_rad cus_rad cic_rad cis_rad crc_m crs_m inclination_rate_rad_s _:I mean_anomaly_rad toe_s:I
+        eccentricity sqrt_a node_rad perigee_rad node_rate_rad_s inclination_rad _:I _:I _:I"""
     ),
     "IONUTC": Layout("_ _ _ _ _ _ _ _ _:I _:I _ _ _:I _:I leap_seconds:i next_leap_seconds:i _:I"),
 }

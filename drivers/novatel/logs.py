@@ -1,6 +1,7 @@
 """The frames of OEM4 to OEM7, binary and ASCII, as logs with a binary body."""
 
 import struct
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from drivers.checksums import crc32_novatel
@@ -85,5 +86,6 @@ def _binary_body(name: str, words: list[bytes]) -> bytes:
 
 def _range_records(words: list[bytes]) -> list[bytes]:
     prns, channels, *numbers, statuses = (words[field::_RANGE_FIELDS] for field in range(_RANGE_FIELDS))
-    columns = (map(int, prns), map(int, channels), *(map(float, column) for column in numbers))
-    return [_RANGE_RECORD.pack(*row) for row in zip(*columns, [int(word, 16) for word in statuses], strict=True)]
+    columns: list[Iterable[float]] = [map(int, prns), map(int, channels), *(map(float, column) for column in numbers)]
+    columns.append(int(word, 16) for word in statuses)
+    return [_RANGE_RECORD.pack(*row) for row in zip(*columns, strict=True)]

@@ -22,7 +22,7 @@ NAMES = {1: "POSB", 14: "REPB", 32: "RGEB", 33: "RGEC", 65: "RGED"}
 _RGEB_HEADER, _RGED_HEADER = struct.Struct("<12xIdI4x"), struct.Struct("<12xHHI4x")
 _REPB = struct.Struct("<12xI30s30s30s2x")
 _RGED_BYTES = 20
-_GPS, _SBAS = 0, 2  # in the status word
+_SBAS, _L2_P = 2, 5  # a system and a signal type of the status word
 _NO_CHANNEL = 63  # these logs do not give GLONASS's frequency channels
 
 
@@ -54,8 +54,7 @@ def as_log(frame: bytes) -> Log:
 
 
 def _modern_status(status: int) -> int:
-    locks, system, on_l2, is_codeless = status >> 9 & 7, status >> 15 & 7, status >> 20 & 1, status >> 22 & 1
-    signal_type = (9 if is_codeless and system == _GPS else 5) if on_l2 else 0
+    locks, system, signal_type = status >> 9 & 7, status >> 15 & 7, _L2_P if status >> 20 & 1 else 0
     return locks << 10 | (system if system <= _SBAS else 7) << 16 | signal_type << 21
 
 

@@ -12,6 +12,7 @@ from drivers.novatel.readings import (
     PHASE_LOCKED,
     READING,
     ROLL_OVER_CYCLES,
+    ROLLS_INFERRED,
     Bytes,
     Table,
     identify,
@@ -86,7 +87,7 @@ def _unpack_rangecmp(data: Bytes, readings: Table) -> None:
     for index in range(len(readings)):
         reading, at = readings[index], 8 * RANGECMP_BYTES * index
         prn, channel = unsigned(data, at + 136, 8), unsigned(data, at + 170, 6)
-        wavelength_m = _take_status(reading, unsigned(data, at, 32), prn, channel)
+        wavelength_m = _take_status(reading, unsigned(data, at, 32) | ROLLS_INFERRED, prn, channel)
         reading.doppler_hz, reading.code_m = signed(data, at + 32, 28) / 256, unsigned(data, at + 60, 36) / 128
         phase_cycles = -signed(data, at + 96, 32) / 256
         rolls = np.rint((reading.code_m / wavelength_m - phase_cycles) / ROLL_OVER_CYCLES)

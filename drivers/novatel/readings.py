@@ -28,6 +28,8 @@ Bytes: TypeAlias = NDArray[np.uint8]
 PHASE_LOCKED, PARITY_KNOWN, CODE_LOCKED, HALF_CYCLE_ADDED = 1 << 10, 1 << 11, 1 << 12, 1 << 28
 #: RANGECMP gives the phase modulo this.
 ROLL_OVER_CYCLES = 2.0**23
+#: Our own bit above the status word: the count of those roll-overs is only inferred from the code.
+ROLLS_INFERRED = 1 << 32
 #: How far a lock time may fall short of what the time tags foretell.
 LOCK_TOLERANCE_S = 0.05
 
@@ -110,8 +112,10 @@ def _follow_phase(reading: Table, gps_s: float, lock: Table) -> tuple[float, int
         and reading.most_lock_s >= lock.least_lock_s + elapsed_s
     )
     lead_cycles = phase_cycles - reading.code_m * FREQUENCY_HZ[reading.signal] / SPEED_OF_LIGHT_M_S
-    # Where phase lies far from code, RANGECMP's count of roll-overs can flip, or differ from that in RANGE.
+    # Where phase lies far from code, an inferred count can flip, or differ from the true one in another log.
     rolls = np.rint((lead_cycles - lock.lead_cycles) / ROLL_OVER_CYCLES)
+    if abs(rolls) > 0 and not reading.status & lock.status & ROLLS_INFERRED:
+        unbroken = False
     excess_cycles = rolls * ROLL_OVER_CYCLES if unbroken and abs(rolls) < 1e3 else 0.0
     flags = 0 if unbroken or lock.gps_s == 0 else SLIP
     lock.gps_s, lock.least_lock_s, lock.status, lock.lost = gps_s, reading.least_lock_s, reading.status, False

@@ -86,7 +86,8 @@ class PhaseUnwrapper:
         for number, prn, in_fix, lost_lock, travel_ns, counter in channels:
             if travel_ns is None:
                 continue
-            phase_cycles, flags = math.nan, 0
+            # After a failed self-test the phase was withheld, and with it the flags.
+            phase_cycles, flags = math.nan, SLIP if self.agrees_with_code is False else 0
             if in_fix and counter:
                 arc = None
                 if not lost_lock and (number, prn) in previous:
