@@ -1,5 +1,6 @@
 """A voyage as files: a log for each antenna, the config that reads them, and the truth."""
 
+import itertools
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
@@ -9,6 +10,7 @@ from typing import Protocol, TextIO
 from attitude_daemon.simulate.protocols import Encoder, Protocols, Transmitter, for_each_antenna
 from attitude_daemon.simulate.scenario import Positions
 from attitude_daemon.simulate.truth import Pose
+from drivers.errors import InputError
 from drivers.gpstime import WEEK_S
 from drivers.records import Ephemeris, Epoch
 from drivers.rinex.write import NavigationWriter, ObservationWriter
@@ -41,6 +43,8 @@ def write_logs(
     """Fills the folder, and gives the path of its config. Besides the receivers' protocols there is "rinex"."""
     chosen = for_each_antenna(protocols, len(run.names))
     files, rinex = log_names(run, chosen), "rinex" in chosen
+    passage = run.epochs()
+    first = list(itertools.islice(passage, 1))  # a recording that cannot be read fails before any file is touched
     folder.mkdir(parents=True, exist_ok=True)
     config = write_config(run, folder, files, f'\n[ephemeris]\nfiles = ["{NAVIGATION_NAME}"]\n' * rinex)
     with ExitStack() as stack:
@@ -48,7 +52,7 @@ def write_logs(
         navigation = stack.enter_context(NavigationWriter(folder / NAVIGATION_NAME)) if rinex else None
         truth = TruthWriter(stack.enter_context(open(folder / TRUTH_NAME, "w", encoding="ascii")))
         unwritten: Iterable[Ephemeris] = run.ephemerides
-        for pose, epochs in run.epochs():
+        for pose, epochs in itertools.chain(first, passage):
             truth.write(pose)
             for log, epoch in zip(logs, epochs, strict=True):
                 log(pose, epoch)
@@ -64,6 +68,9 @@ def write_logs(
 def log_names(run: Run, protocols: Protocols) -> list[str]:
     """Numbered, since an antenna's name need not be fit for a file."""
     chosen = for_each_antenna(protocols, len(run.names))
+    for kind in chosen:
+        if isinstance(kind, str) and kind not in _SUFFIXES:
+            raise InputError(f"protocol: {kind!r} is not one of {', '.join(_SUFFIXES)}")
     return [f"antenna{number}{_SUFFIXES.get(str(kind), '.log')}" for number, kind in enumerate(chosen, 1)]
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from attitude_daemon.core.arrays import Floats
 from attitude_daemon.core.frames import ecef_from_geodetic, geodetic_from_ecef, ned_from_body, ned_from_ecef
+from attitude_daemon.simulate.limits import check_limits
 from drivers.jit import kernel
 
 #: From an array of seconds since the start to heading, pitch and roll in degrees, each a number or a like array.
@@ -17,6 +18,12 @@ AttitudeFunction: TypeAlias = Callable[[Floats], tuple[ArrayLike, ArrayLike, Arr
 
 _HALF_STEP_S = 0.002  # of numerical derivatives
 _TRACK_STEP_S = 0.1
+_LIMITS = {
+    **{"speed_m_s": (-500, 500), "heading_deg": (-720, 720), "mast_m": (-100, 100)},
+    **dict.fromkeys(("turn_rate_deg_s", "steady_turn_deg_s", "roll_deg", "heel_deg"), (-360, 360)),
+    **dict.fromkeys(("pitch_deg", "trim_deg"), (-90, 90)),
+    **dict.fromkeys(("turn_period_s", "roll_period_s", "pitch_period_s"), (0.1, 1e9)),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +43,9 @@ class Motion:
     trim_deg: float = 0.0
     mast_m: float = 3.0  #: height of the antenna positions' origin over the centre of rotation
     attitude: AttitudeFunction | None = None  #: replaces all the angles above
+
+    def __post_init__(self) -> None:
+        check_limits(self, _LIMITS)
 
     def angles_deg(self, elapsed_s: Floats) -> Floats:
         """(..., 3): heading, not wrapped, pitch and roll."""

@@ -38,9 +38,9 @@ def rest_of(solutions: Iterable[Solution]) -> Solution:
             east_deg = signed_degrees((solution.longitude_deg or 0) - (first.longitude_deg or 0))
             sums += turn_deg, east_deg, *(getattr(solution, name) or 0 for name in _AVERAGED)
             if abs(turn_deg) > 20 or (solution.speed_m_s or 0) > 2:
-                raise InputError("motion can be added only to a recording at rest, and this one moves")
+                raise InputError("recording: it moves, and motion can be added only to one at rest")
     if not count:
-        raise InputError("no epoch of the recording is fixed, so its attitude at rest is unknown")
+        raise InputError("recording: no epoch is fixed, so its attitude at rest is unknown")
     turn_deg, east_deg, *means = (sums / count).tolist()
     heading_deg, longitude_deg = (first.heading_deg or 0) + turn_deg, (first.longitude_deg or 0) + east_deg
     return Solution(heading_deg=heading_deg, longitude_deg=longitude_deg, **dict(zip(_AVERAGED, means, strict=True)))

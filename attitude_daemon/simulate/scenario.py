@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from attitude_daemon.simulate.limits import check_limits
 from attitude_daemon.simulate.motion import Motion
 from drivers.errors import InputError
 
@@ -29,6 +30,17 @@ TRACKING = {
     **{"C2": "I", "C6": "I", "C7": "I", "J1": "C", "J2": "L", "J5": "Q"},
 }
 
+_LIMITS = {
+    **{"seed": (0, 2**63), "rate_hz": (0.001, 100), "start_gps_s": (1e6, 3.1e9), "satellites": (1, 200)},
+    **{"latitude_deg": (-89, 89), "longitude_deg": (-360, 360), "height_m": (-500, 20_000)},
+    **{"positions_m": (-1000, 1000), "true_positions_m": (-1000, 1000), "tape_error_m": (0, 10)},
+    **{"elevation_mask_deg": (0, 85), "noise_m": (0, 1), "multipath_m": (0, 1), "multipath_time_s": (0, 1e9)},
+    **{"code_factor": (0, 1e5), "doppler_noise_m_s": (0, 100), "clock_drift": (0, 1e-4)},
+    **{"line_biases_m": (-1000, 1000), "glonass_bias_m": (-1, 1)},
+    **{"unflagged_slips_per_min": (0, 6000), "flagged_slips_per_min": (0, 6000)},
+}
+_TIME_LIMITS = {"start_s": (0, 1e9), "end_s": (0, math.inf)}
+
 
 @dataclass(frozen=True)
 class Dead:
@@ -37,6 +49,9 @@ class Dead:
     antenna: int
     start_s: float = 0.0
     end_s: float = math.inf
+
+    def __post_init__(self) -> None:
+        check_limits(self, _TIME_LIMITS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +66,9 @@ class Distortion:
     start_s: float = 0.0
     end_s: float = math.inf
     flagged: bool = False  #: the receiver doubts the half cycle meanwhile, and flags a slip at both ends
+
+    def __post_init__(self) -> None:
+        check_limits(self, _TIME_LIMITS | dict.fromkeys(("phase_cycles", "drift_cycles_s", "code_m"), (-1e6, 1e6)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,11 +117,8 @@ class Scenario:
         antennas = len(self.positions_m)
         unknown = [signal for signal in self.signals if signal not in TRACKING]
         _require(bool(self.signals) and not unknown, "signals", f"choose from {' '.join(TRACKING)}")
-        _require(self.seed >= 0, "seed", "must not be negative")
         _require(self.duration_s > 0, "duration_s", "must be above 0")
-        _require(0.001 <= self.rate_hz <= 100, "rate_hz", "must be from 0.001 to 100")
-        _require(abs(self.latitude_deg or 0) <= 89, "latitude_deg", "must be from -89 to 89")
-        _require(self.satellites is None or self.satellites >= 1, "satellites", "must be 1 or more")
+        check_limits(self, _LIMITS)
         _require(0 <= self.outage_s < self.outage_period_s, "outage_s", "must be from 0 to under the period")
         for key in ("names", "antenna_rates_hz", "true_positions_m", "line_biases_m"):
             values = getattr(self, key)
@@ -118,4 +133,4 @@ class Scenario:
 
 def _require(holds: bool, key: str, cause: str) -> None:
     if not holds:
-        raise InputError(f"scenario: {key}: {cause}")
+        raise InputError(f"{key}: {cause}")

@@ -8,13 +8,20 @@ import numpy as np
 
 from attitude_daemon.core.arrays import Floats
 from attitude_daemon.core.frames import ned_from_body
+from attitude_daemon.simulate.limits import check_limits
 from attitude_daemon.simulate.motion import STILL, Motion
+from drivers.errors import InputError
 
 #: Azimuth and elevation in degrees after the start, for each of Peng's algorithms; 2 is his experiment.
 TURNS_DEG = {
     1: ((60.0, 0.0), (-60.0, 0.0), (0.0, 40.0), (0.0, -40.0)),
     2: ((60.0, 0.0), (-60.0, 0.0), (0.0, 30.0)),
     3: ((60.0, 0.0), (-60.0, 0.0)),
+}
+_LIMITS = {
+    **dict.fromkeys(("turns_deg", "errors_deg", "heading_deg", "roll_deg"), (-720, 720)),
+    **dict.fromkeys(("azimuth_axis", "elevation_axis"), (-1000, 1000)),
+    **{"pitch_deg": (-90, 90), "dwell_s": (0.1, 3600), "slew_s": (0.1, 3600)},
 }
 
 
@@ -31,6 +38,12 @@ class Turntable:
     elevation_axis: Sequence[float] | None = None  #: at the start; None is to starboard
     dwell_s: float = 20.0
     slew_s: float = 10.0
+
+    def __post_init__(self) -> None:
+        check_limits(self, _LIMITS)
+        for key in ("azimuth_axis", "elevation_axis"):
+            if (axis := getattr(self, key)) is not None and (len(axis) != 3 or math.hypot(*axis) < 1e-6):
+                raise InputError(f"{key}: expected a direction as [north, east, down]")
 
     @property
     def duration_s(self) -> float:

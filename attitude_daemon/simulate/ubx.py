@@ -31,6 +31,7 @@ _SIGNAL_IDS = {
     **{(QZSS, 1): 0, (QZSS, 2): 5, (QZSS, 5): 9},
 }
 _GEOSTATIONARY_IDS = {2: 1, 7: 3, 6: 10}
+_GEOSTATIONARY_SIGNAL_IDS = list(_GEOSTATIONARY_IDS.values())
 _UNSENT, _MOST_MEASUREMENTS, _LONGEST_LOCK_MS = 255, 255, 64_500
 _CODE_VALID, _PHASE_VALID, _HALF_CYCLE_RESOLVED = 1, 2, 4
 _MEASUREMENT = np.dtype(
@@ -72,6 +73,8 @@ class UbxEncoder:
         for field in ("code_m", "phase_cycles", "doppler_hz", "cn0_dbhz"):
             rows[field] = np.where(np.isfinite(seen[field]), seen[field], 0)
         rows["ids"] = _IDS[seen["satellite"], seen["band"]]
+        geostationary = (rows["ids"][:, 0] == _GNSS_IDS[BEIDOU]) & np.isin(rows["ids"][:, 2], _GEOSTATIONARY_SIGNAL_IDS)
+        rows["phase_cycles"] -= 0.5 * geostationary  # u-blox tracks these half a cycle from other makes
         rows["channel"] = (seen["channel"] + 7) * (rows["ids"][:, 0] == _GNSS_IDS[GLONASS])
         rows["lock_ms"] = self._lock_ms(epoch.gps_s, seen)
         rows["deviations"] = 5, 2, 6

@@ -1,0 +1,131 @@
+"""The whole product on one machine: simulated receivers, the real daemon as a process, and its status."""
+
+import asyncio
+import logging
+import math
+import signal
+import socket
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import aiomqtt
+import msgspec
+
+from attitude_daemon.bridge_config import LOOPBACK
+from attitude_daemon.config import Config, load_config
+from attitude_daemon.core.solution import Solution
+from attitude_daemon.demo.display import Display, verdict
+from attitude_daemon.demo.process import DaemonProcess
+from attitude_daemon.outputs.mqtt import topics
+from attitude_daemon.service.connection import BrokerAccess, BrokerError
+from attitude_daemon.service.status import Status
+from attitude_daemon.simulate import ARRAYS, Scenario, Voyage
+from attitude_daemon.simulate.logs import write_config
+from attitude_daemon.simulate.protocols import encoder_for
+from attitude_daemon.simulate.score import Score
+from attitude_daemon.simulate.terminals import Fleet
+from drivers.errors import InputError
+
+_NAMES = {"pair": ("aft", "fore"), "triangle": ("aft", "fore", "starboard")}
+_POLL_S = 0.1
+
+
+def demo_scenario(array: str, seed: int) -> Scenario:
+    """An endless voyage with slips, and a bridge to pass under every minute and a half."""
+    if array not in ARRAYS:
+        raise InputError(f"--array: {array!r} is unknown; choose from {', '.join(ARRAYS)}")
+    return Scenario(
+        seed=seed,
+        duration_s=math.inf,
+        positions_m=ARRAYS[array],
+        names=_NAMES.get(array),
+        flagged_slips_per_min=0.1,
+        unflagged_slips_per_min=0.1,
+        outage_period_s=90.0,
+        outage_s=3.0,
+    )
+
+
+def demonstrate(scenario: Scenario, protocol: str, folder: Path, seconds: float) -> bool:
+    """Runs for so long or until interrupted, with all its files in the folder. True if it fixed, and never wrongly."""
+    encoder_for(protocol)
+    for name in ("mqtt", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    with Display() as display:
+        display.waiting("Setting up the simulated vessel")
+        fleet = Fleet(Voyage(scenario), folder, protocol)
+        config, score = _configure(fleet, folder), Score(fleet.voyage)
+        for receiver in fleet.receivers:
+            receiver.plug()
+        with DaemonProcess(config.path) as daemon:
+            display.waiting("Starting the daemon")
+            next(fleet.voyage.epochs())  # compiles the simulator meanwhile
+            failure = asyncio.run(_Watch(config, fleet, daemon, display, score).run(seconds))
+    if failure:
+        print(f"attitude: {failure}", file=sys.stderr)
+    else:
+        print(verdict(score))
+    return not failure and score.fixed > 0 and not score.wrong
+
+
+def _configure(fleet: Fleet, folder: Path) -> Config:
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        port = probe.getsockname()[1]
+    tables = f'\n[mqtt]\nport = {port}\n\n[state]\ndirectory = "state"\n'
+    return load_config(write_config(fleet.voyage, folder, [receiver.path.name for receiver in fleet.receivers], tables))
+
+
+class _Watch:
+    """Learns all that it shows from MQTT, as any subscriber would."""
+
+    def __init__(self, config: Config, fleet: Fleet, daemon: DaemonProcess, display: Display, score: Score) -> None:
+        self._config, self._fleet, self._daemon, self._display, self._score = config, fleet, daemon, display, score
+        self._access, self._topics = BrokerAccess(config), topics(config.mqtt.prefix)
+        self._stop = asyncio.Event()
+
+    async def run(self, seconds: float) -> str | None:
+        """Gives what went wrong, if anything did."""
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
+        while not self._stop.is_set():
+            if failure := self._daemon.failure():
+                return failure
+            if self._daemon.is_ready():
+                return await self._sail(seconds)
+            await asyncio.sleep(_POLL_S)
+        return None
+
+    async def _sail(self, seconds: float) -> str | None:
+        try:
+            async with self._access.connect() as client:
+                await client.subscribe([(self._topics.solution, 0), (self._topics.status, 0)])
+                self._display.started(self._access.address, self._topics.solution)
+                with self._fleet:
+                    await self._follow(client, time.monotonic() + seconds)
+        except BrokerError as error:
+            await asyncio.sleep(2 * _POLL_S)  # Ctrl-C stops the daemon too, and may reach it first
+            if not self._stop.is_set():
+                return self._daemon.failure() or f"the daemon's broker at {self._access.address}: {error}"
+        return None
+
+    async def _follow(self, client: aiomqtt.Client, end_s: float) -> None:
+        listening = asyncio.create_task(self._listen(client))
+        while time.monotonic() < end_s and not (self._stop.is_set() or listening.done() or self._fleet.wait(0)):
+            await asyncio.sleep(_POLL_S)
+        listening.cancel()
+        with suppress(asyncio.CancelledError):
+            await listening
+
+    async def _listen(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            if message.retain or not isinstance(message.payload, bytes):
+                continue
+            # Anybody on this machine may publish there too.
+            with suppress(msgspec.DecodeError):
+                if message.topic.value == self._topics.solution:
+                    self._score.add(msgspec.json.decode(message.payload, type=Solution))
+                else:
+                    self._display.show(msgspec.json.decode(message.payload, type=Status), self._score)
