@@ -18,9 +18,10 @@ _FRAMED = ("ubx", "novatel", "oncore", "rtcm", "sbf")
 _RINEX_LABEL = re.compile(rb"RINEX VERS", re.IGNORECASE)
 #: Enough to hold the line that the label stands in.
 _RINEX_LINE_BYTES = 128
-#: RTCM takes over from a maker's protocol that has missed three epochs, and at least this long.
-_LEAST_PATIENCE_S = 3.0
+#: RTCM takes over when a maker's epochs have stopped for so long: soon if the two were never heard side by side.
+_PATIENCE_S, _SIDE_BY_SIDE_PATIENCE_S = 0.9, 60.0
 _SAME_EPOCH_S = 0.02
+_FRAMES_OF_ANOTHER_RECEIVER = 100
 
 
 def open_decoder(protocol: str = "auto", near_gps_s: float | None = None) -> "DetectingDecoder":
@@ -45,8 +46,8 @@ def _decoder_class(protocol: str) -> Any:
 class DetectingDecoder(Decoder):
     """Listens for all protocols all the time, so it loses no byte and follows a change of receiver.
 
-    Ephemerides pass from any protocol, epochs from one at a time. Beside a maker's own measurements, RTCM is a
-    coarser copy or another station's corrections, and is left out.
+    Ephemerides pass from any protocol, epochs from one at a time. `facts` counts the whole stream, and describes the
+    receiver whose protocol is `detected`.
     """
 
     protocol = "auto"
@@ -60,11 +61,10 @@ class DetectingDecoder(Decoder):
         self._rinex: Decoder | None = None
         self._scanner: Scanner | None = None
         self._decoders: dict[FrameFormat, FramedDecoder] = {}
+        self._heard: dict[str, FramedDecoder] = {}
         self._dates_gps_s: dict[str, float] = {}
-        self._source: str | None = None  # the protocol whose epochs pass
-        self._latest_gps_s = self._interval_s = 0.0
-        self._rival_gps_s: float | None = None  # RTCM's first epoch since then
-        self._just_switched = False
+        self._foreign_frames = 0  # in a row, of other protocols than the detected one
+        self._choice = _SourceChoice()
         if only == "rinex":
             self._open_rinex()
 
@@ -89,79 +89,120 @@ class DetectingDecoder(Decoder):
         if self._rinex:
             return self._rinex.flush()
         records = self._read(self._scanner.flush()) if self._scanner else []
-        for decoder in dict.fromkeys(self._decoders.values()):
-            records += self._select(decoder.protocol, decoder.finish())
+        for protocol, decoder in self._heard.items():
+            decoder.near_gps_s = self._date_for(protocol)
+            records += self._select(protocol, decoder.finish())
+        self._gather_facts()
         return records
 
     def _open_rinex(self) -> Decoder:
-        decoder = self._rinex = _decoder_class("rinex")(self.near_gps_s)
-        decoder.facts, self.detected = self.facts, "rinex"
-        self.facts.skipped_bytes = self.facts.bad_frames = 0
-        self.facts.notes.clear()
+        decoder: Decoder = _decoder_class("rinex")(self.near_gps_s)
+        self._rinex, self.facts, self.detected = decoder, decoder.facts, "rinex"
         return decoder
 
     def _scan(self, data: bytes) -> list[Record]:
         self._scanner = self._scanner or self._open_scanner()
-        return self._read(self._scanner.feed(data))
+        frames = self._scanner.feed(data)
+        return self._read(frames) if frames else []
 
     def _open_scanner(self) -> "Scanner":
         from drivers.framing import NMEA, NmeaDecoder, Scanner
 
-        nmea = self._decoders[NMEA] = NmeaDecoder()
-        nmea.facts = self.facts
+        self._decoders[NMEA] = NmeaDecoder()
         for name in self._protocols:
             decoder = _decoder_class(name)()
-            decoder.report_with(nmea)
             self._decoders |= dict.fromkeys(decoder.formats, decoder)
+        for decoder in self._decoders.values():
+            decoder.facts.messages = self.facts.messages
         return Scanner(list(self._decoders), self.facts)
 
     def _read(self, frames: "list[tuple[FrameFormat, bytes]]") -> list[Record]:
         records: list[Record] = []
         for kind, frame in frames:
-            decoder = self._decoders[kind]
-            protocol = decoder.protocol
-            if protocol != "nmea":
-                self._head = None
-            if self._source is None and (protocol != "nmea" or self.detected is None):
-                self.detected = protocol
-            decoder.near_gps_s = self.near_gps_s or self._date_besides(protocol)
+            decoder = self._decoder_for(kind)
+            decoder.near_gps_s = self._date_for(decoder.protocol)
             if found := decoder.read(kind, frame):
-                records += self._select(protocol, found)
+                records += self._select(decoder.protocol, found)
+        self.facts.frames += len(frames)
+        self._gather_facts()
         return records
 
-    def _date_besides(self, protocol: str) -> float | None:
-        for other, gps_s in self._dates_gps_s.items():
-            if other != protocol:
-                return gps_s
-        return None
+    def _decoder_for(self, kind: "FrameFormat") -> "FramedDecoder":
+        decoder = self._decoders[kind]
+        protocol = decoder.protocol
+        if protocol == "nmea":  # it is the detected receiver's
+            self.detected = self.detected or protocol
+            return self._heard.setdefault(self.detected, decoder)
+        self._heard[protocol], self._head = decoder, None
+        self._choice.hear(protocol)
+        self._foreign_frames = 0 if protocol == self.detected else self._foreign_frames + 1
+        if self.detected in (None, "nmea") or self._foreign_frames >= _FRAMES_OF_ANOTHER_RECEIVER:
+            self.detected = protocol
+            self._heard.pop("nmea", None)
+        return decoder
+
+    def _date_for(self, protocol: str) -> float | None:
+        if self.near_gps_s is None:
+            for other, gps_s in self._dates_gps_s.items():
+                if other != protocol:
+                    return gps_s
+        return self.near_gps_s
 
     def _select(self, protocol: str, records: Sequence[Record]) -> list[Record]:
         selected: list[Record] = []
         for record in records:
             self._dates_gps_s[protocol] = record.gps_s if isinstance(record, Epoch) else record.toe_gps_s
-            if not isinstance(record, Epoch) or self._admit(protocol, record):
+            if not isinstance(record, Epoch):
                 selected.append(record)
+            elif self._choice.admit(protocol, record):
+                selected.append(record)
+                self.detected = protocol
         return selected
 
-    def _admit(self, protocol: str, epoch: Epoch) -> bool:
+    def _gather_facts(self) -> None:
+        if self.detected is None:
+            return
+        facts, own = self.facts, self._heard[self.detected].facts
+        facts.model, facts.serial_number, facts.leap_seconds = own.model, own.serial_number, own.leap_seconds
+        facts.notes = own.notes
+        for decoder in self._heard.values():
+            facts.bad_frames += decoder.facts.bad_frames
+            decoder.facts.bad_frames = 0
+            # Measurements that wait for a date say more than another protocol's lack of them.
+            if "raw" in own.notes and "time" in decoder.facts.notes:
+                facts.notes = decoder.facts.notes
+
+
+class _SourceChoice:
+    """Whose epochs pass. Beside a maker's own, RTCM's are a coarser copy or another station's corrections."""
+
+    def __init__(self) -> None:
+        self._source: str | None = None
+        self._latest_gps_s = 0.0
+        self._rival_gps_s: float | None = None  # RTCM's first epoch since then
+        self._last_heard: str | None = None
+        self._side_by_side = self._just_switched = False
+
+    def hear(self, protocol: str) -> None:
+        self._side_by_side |= self._last_heard == "rtcm" != protocol
+        self._last_heard = protocol
+
+    def admit(self, protocol: str, epoch: Epoch) -> bool:
         gps_s = epoch.gps_s
-        if protocol != self._source:
-            if protocol == "rtcm" and self._source and not self._has_outlasted_source(gps_s):
+        if self._source not in (None, protocol):
+            if protocol == "rtcm" and not self._has_outlasted_source(gps_s):
                 return False
-            self._just_switched = self._source is not None
-            self._source = self.detected = protocol
-        self._rival_gps_s = None
+            self._just_switched, self._side_by_side = True, False
+        self._source, self._rival_gps_s = protocol, None
         if self._just_switched:
             if abs(gps_s - self._latest_gps_s) < _SAME_EPOCH_S:
                 return False
             epoch.observations["flags"] |= SLIP
             self._just_switched = False
-        if gps_s != self._latest_gps_s:
-            self._interval_s = min(abs(gps_s - self._latest_gps_s), 30.0) if self._latest_gps_s else 0.0
-            self._latest_gps_s = gps_s
+        self._latest_gps_s = gps_s
         return True
 
     def _has_outlasted_source(self, gps_s: float) -> bool:
         if self._rival_gps_s is None:
             self._rival_gps_s = gps_s
-        return abs(gps_s - self._rival_gps_s) >= max(_LEAST_PATIENCE_S, 3 * self._interval_s)
+        return abs(gps_s - self._rival_gps_s) >= (_SIDE_BY_SIDE_PATIENCE_S if self._side_by_side else _PATIENCE_S)

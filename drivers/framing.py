@@ -146,11 +146,6 @@ class Scanner:
                 self._facts.bad_frames += 1
 
 
-@dataclass(slots=True)
-class _Countdown:
-    left: int
-
-
 class FramedDecoder(Decoder):
     """A protocol of checksummed frames. NMEA between them is counted, and is no error."""
 
@@ -161,7 +156,7 @@ class FramedDecoder(Decoder):
     def __init__(self, near_gps_s: float | None = None) -> None:
         super().__init__(near_gps_s)
         self._scanner = Scanner((*self.formats, NMEA), self.facts)
-        self._positions = _Countdown(_POSITIONS_AT_START)
+        self._positions_left = _POSITIONS_AT_START
 
     @abstractmethod
     def decode(self, frame: bytes) -> Sequence[Record]:
@@ -191,18 +186,14 @@ class FramedDecoder(Decoder):
             self.facts.bad_frames += 1
             return ()
 
-    def report_with(self, other: "FramedDecoder") -> None:
-        """Share the facts of another decoder that listens to the same stream."""
-        self.facts, self._positions = other.facts, other._positions
-
     def heard_position(self) -> None:
-        self._positions.left -= 1
-        # A maker's own advice is better than the general one that NMEA gets.
-        if self._positions.left <= 0 and (self.formats or "raw" not in self.facts.notes):
-            self.facts.notes["raw"] = f"the receiver sends positions but no raw measurements: {self.raw_data_hint}"
+        self._positions_left -= 1
+        if self._positions_left <= 0:
+            note = f"the receiver sends positions but no raw measurements: {self.raw_data_hint}"
+            self.facts.notes.setdefault("raw", note)
 
     def heard_measurements(self) -> None:
-        self._positions.left = _POSITIONS_LATER
+        self._positions_left = _POSITIONS_LATER
         self.facts.notes.pop("raw", None)
 
     def _read_all(self, frames: list[tuple[FrameFormat, bytes]]) -> list[Record]:

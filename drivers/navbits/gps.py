@@ -27,8 +27,10 @@ _SUBFRAMES = Layout(
 )
 #: The data bits that each of the six parity bits covers (table 20-XIV).
 _PARITY_MASKS = (0xEC7CD2, 0x763E69, 0xBB1F34, 0x5D8F9A, 0xAEC7CD, 0x2DEA27)
-#: What the previous word's last two bits add to them. Receivers differ in whether they undo that.
-_CARRIED_PARITIES = (0, 0b101001, 0b010110, 0b111111)
+#: What the previous word's last two bits add to them, by the value of those bits.
+_CARRIES = (0, 0b010110, 0b101001, 0b111111)
+#: u-blox and Septentrio turn the parity upright with the data, which leaves only these.
+_UPRIGHT_CARRIES = {0, 0b101001}
 
 
 def full_week(week: int, near_gps_s: float | None) -> int:
@@ -42,10 +44,10 @@ def full_week(week: int, near_gps_s: float | None) -> int:
 def strip_parity(words: Sequence[int]) -> bytes:
     """A subframe from ten 30-bit words whose data is upright. Parity is checked, unless the receiver has blanked it."""
     if any(word & 0x3F for word in words):
-        for word in words:
-            parity = join(((word >> 6 & mask).bit_count() for mask in _PARITY_MASKS), 1)
-            if parity ^ word & 0x3F not in _CARRIED_PARITIES:
-                raise ValueError("wrong parity")
+        carries = [join(((word >> 6 & mask).bit_count() for mask in _PARITY_MASKS), 1) ^ word & 0x3F for word in words]
+        as_sent = [_CARRIES[word & 3] for word in (0, *words[:-1])]
+        if not (_UPRIGHT_CARRIES.issuperset(carries) or carries == as_sent):
+            raise ValueError("wrong parity")
     return join((word >> 6 for word in words), 24).to_bytes(SUBFRAME_BYTES)
 
 

@@ -97,10 +97,9 @@ class MeasurementReader:
         observations, count = np.zeros(sum(message.cells for message in messages), OBSERVATION), 0
         # Of a signal that comes twice, the first counts: let that be the finer one.
         for message in sorted(messages, key=lambda message: -(message.number % 10)):
-            count += _observe(
-                *(message.body, message.system, message.number % 10, message.cells),
-                *(gps_s, self._epochs, self._arcs, self.channels, observations[count:]),
-            )
+            body, system, level, cells = message.body, message.system, message.number % 10, message.cells
+            out = observations[count:]
+            count += _observe(body, system, level, cells, gps_s, self._epochs, self._arcs, self.channels, out)
         return observations[:count]
 
     def learn_channel(self, satellite: int, channel: int) -> None:
@@ -142,8 +141,8 @@ def _observe(
         signals += _bit(body, bit) if bit >= _SIGNAL_MASK_BIT else 0
     satellites_bit = _CELL_MASK_BIT + satellites * signals
     cells_bit = satellites_bit + satellites * (36 if level & 1 else 18)
-    row = cell = count = np.int64(0)
-    mask_bit = np.int64(_CELL_MASK_BIT)
+    zero: Any = np.int64(0)  # not a literal, for which numba would compile the callees again
+    row, cell, count, mask_bit = zero, zero, zero, zero + _CELL_MASK_BIT
     for number in range(1, 65):
         if not _bit(body, _SATELLITE_MASK_BIT + number - 1):
             continue
@@ -166,7 +165,7 @@ def _observe(
                 observation.band, observation.attribute = _SIGNALS[system, signal, 0], _SIGNALS[system, signal, 1]
                 observation.channel = channels[prn] if system == GLONASS else 0
                 _measure(body, level, cells_bit, cells, cell - 1, range_ms, rate_m_s, gps_s, arc, observation)
-    return int(count)
+    return count
 
 
 @kernel

@@ -116,7 +116,8 @@ def _offset(high: int, high_bits: int, low: int) -> float:
 @kernel
 def _observe(block: bytes, antenna: int, gps_s: float, epoch: int, arcs: Any, observations: Any) -> int:
     """Fill `observations` from one antenna's known signals, and return how many there are."""
-    at, count = np.int64(_HEADER_BYTES), 0
+    at: Any = np.int64(_HEADER_BYTES)  # not a literal, for which numba would compile the callees again
+    count = 0
     for _ in range(block[14]):
         first, satellite = at, SATELLITES[block[at + 2]]
         system = satellite // SATELLITES_PER_SYSTEM
