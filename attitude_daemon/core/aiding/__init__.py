@@ -21,6 +21,7 @@ _MOST_SENSORS = 32
 _MOST_EVENTS = 64
 #: Of a tilt that no fix can check, from a sensor whose other angles have been proven.
 _VOUCHED_SD = math.radians(0.5)
+_COARSE_SD = math.radians(0.7)
 _WIDEST_COASTING_SD = math.radians(3.0)
 
 
@@ -41,6 +42,8 @@ class Aiding:
         self._events: list[Event] = []
         self._now_s = -math.inf
         self._disputed = False
+        self._offered = [False] * 3  # the angles in the latest prior
+        self._supplied = False  # the latest fix took its unseen tilt from there
 
     @property
     def heard(self) -> bool:
@@ -51,6 +54,9 @@ class Aiding:
             return
         if reading.sensor not in self._sensors and len(self._sensors) >= _MOST_SENSORS:
             return
+        if not self._sensors:  # fixes reach us only from now on, so we may have been publishing all along
+            for axis in self._axes:
+                axis.published_s = reading.gps_s
         for quantity, value_deg in (
             (HEADING, reading.heading_deg),
             (PITCH, reading.pitch_deg),
@@ -64,22 +70,28 @@ class Aiding:
                 channels[quantity.name].add(reading.gps_s, value_deg)
 
     def learn(self, gps_s: float, angles: Sequence[float] | Floats, sds: Sequence[float] | Floats) -> None:
-        """Takes a fix, with NaN for each angle that the antennas did not measure. Call it whether `heard` or not."""
+        """Takes a fix, with NaN for each angle that the antennas did not measure."""
         self._now_s, self._disputed = gps_s, False
+        supplied = any(math.isnan(angles[tilt]) and self._offered[tilt] for tilt in (1, 2))
         for axis, angle, sd in zip(self._axes, angles, sds, strict=True):
             if math.isfinite(angle) and math.isfinite(sd):
-                axis.published_s, axis.sd = gps_s, float(sd)
-                if self._sensors:
-                    axis.fixes.add(gps_s, float(angle))
+                if supplied != self._supplied and max(sd, axis.sd) > _COARSE_SD:
+                    self._change_footing(axis)
+                axis.published_s, axis.published, axis.sd = gps_s, float(angle), float(sd)
+                axis.fixes.add(gps_s, float(angle))
+        self._supplied = supplied
         for _, channel in self._channels():
             if channel.axis.fixes.last_s == gps_s:
                 channel.compare()
             elif channel.independent and channel.fault is None and channel.fresh(gps_s):
-                channel.axis.published_s = gps_s  # the solver fills an unseen tilt from the prior
+                # The solver fills an unseen tilt from the prior.
+                channel.axis.published_s, channel.axis.published = gps_s, channel.track.values[-1]
 
     def prior(self, gps_s: float) -> Estimate | None:
         """What the sensors say of that instant; wide until they are proven."""
-        return self._estimate([self._best(axis, gps_s, proven_only=False) for axis in range(3)], gps_s)
+        samples = [self._best(axis, gps_s, proven_only=False) for axis in range(3)]
+        self._offered = [sample is not None for sample in samples]
+        return self._estimate(samples, gps_s)
 
     def coast(self, gps_s: float) -> Estimate | None:
         """The attitude to publish for want of a fix, if a proven sensor can carry the heading."""
@@ -89,7 +101,7 @@ class Aiding:
         samples = [heading, self._best(1, gps_s, proven_only=True), self._best(2, gps_s, proven_only=True)]
         for axis, sample in zip(self._axes, samples, strict=True):
             if sample is not None:
-                axis.published_s = gps_s
+                axis.published_s, axis.published = gps_s, sample.value
         return self._estimate(samples, gps_s)
 
     def take_events(self) -> list[Event]:
@@ -108,6 +120,13 @@ class Aiding:
             for sensor, channels in self._sensors.items()
         ]
         return "; ".join(parts) or None
+
+    def _change_footing(self, axis: Axis) -> None:
+        """Fixes that lean on an unseen tilt step when a sensor starts or stops supplying it. That is no lie."""
+        axis.fixes.restart()
+        for _, channel in self._channels():
+            if channel.axis is axis and axis.sd > _COARSE_SD:
+                channel.start_again()
 
     def _channels(self) -> Iterator[tuple[str, Channel]]:
         return ((sensor, channel) for sensor, channels in self._sensors.items() for channel in channels.values())
@@ -166,7 +185,7 @@ class Aiding:
             return "aid_looped" if channel.fault == LOOPED else "aid_rejected"
         if channel.track.last_s < self._now_s and not channel.fresh(self._now_s):
             return "aid_silent"
-        return "aid_proven" if channel.proven else "aid_heard"
+        return "aid_proven" if channel.proven and channel.independent else "aid_heard"
 
     def _sentence(self, channel: Channel) -> str:
         name, learnt = channel.quantity.name, channel.calibration
@@ -183,7 +202,8 @@ class Aiding:
             else f"offset {math.degrees(wrapped(learnt.offset(learnt.gps_s))):+.2f} deg, "
         )
         figures = f"{offset}drift {math.degrees(learnt.drift) * 60:+.2f} deg/min, latency {learnt.latency_s:.2f} s"
-        return f"{name} {'proven' if channel.proven else 'on trial'} ({figures})"
+        verdict = "proven" if channel.independent else "agrees, but is not yet told from an echo of our output"
+        return f"{name} {verdict if channel.proven else 'on trial'} ({figures})"
 
 
 def _contradict(samples: list[Sample]) -> bool:

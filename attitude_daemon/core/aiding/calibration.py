@@ -10,7 +10,7 @@ from attitude_daemon.core.arrays import Floats
 _OFFSET, _DRIFT, _LATENCY, _MULTIPATH = range(4)
 #: Readings are stamped by a clock that itself lags the receivers, so a quick sensor's latency is negative.
 _LATENCY_RANGE_S = (-1.0, 2.0)
-_LATENCY_SD_S = 0.4
+_LATENCY_SD_S = 0.25
 _LATENCY_WALK_S = 0.003  # in a second
 # Most of a fix's error is multipath. Averaging it as white noise would give a confident, wrong drift.
 _MULTIPATH_S = 60.0

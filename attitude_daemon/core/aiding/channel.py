@@ -7,13 +7,15 @@ from math import degrees, radians
 from typing import NamedTuple
 
 from attitude_daemon.core.aiding.calibration import Calibration, Grade
-from attitude_daemon.core.aiding.echo import echoes
+from attitude_daemon.core.aiding.echo import distance_from_echoes, echoes
 from attitude_daemon.core.aiding.track import LONGEST_GAP_S, Sample, Track, wrapped
 
 _PROOF_S = 8.0
 _LONGEST_PROOF_S = 600.0
 _ECHO_TEST_S = 2.0
 _LOOP_DELAY_S = 2.0
+_RATE_SPAN_S = 0.5
+_ECHO_MARGIN = radians(0.3)
 _LIVELY_S = 1.5  # a reading that never rests this long has no reason to
 _LEAST_FROZEN_S = 2.0
 _DWELL_MEMORY_S = 300.0
@@ -48,6 +50,7 @@ class Axis:
     fixes: Track = field(default_factory=Track)
     sd: float = 0.0
     published_s: float = -math.inf
+    published: float = math.nan
 
 
 class Channel:
@@ -67,7 +70,8 @@ class Channel:
         self._outlived = False  # it has moved while we were silent
         self._outlasted = False  # it has at least spoken while we were silent, since the last fix
         self._interrupted = False
-        self._foreign = False
+        self._apart = False  # it has been where no delay or damping of our own output could put it
+        self._foreign = False  # apart, and free of our noise too
         self._echo_test_s = -math.inf
         self._compared_s = -math.inf
         self._compared_value = 0.0
@@ -81,6 +85,10 @@ class Channel:
     def independent(self) -> bool:
         """Known not to be our own output."""
         return self._outlived or self._outlasted or self._foreign
+
+    @property
+    def _echo_margin(self) -> float:
+        return _ECHO_MARGIN + radians(self._resolution_deg)
 
     def fresh(self, gps_s: float) -> bool:
         limit_s = min(max(2.5 * self.track.interval_s, 1.0), LONGEST_GAP_S)
@@ -97,8 +105,8 @@ class Channel:
         self.track.add(gps_s, self._integral(gps_s, reading) if self.quantity.integrated else reading)
         changed = abs(reading - self._reading) > 0
         self._check_dwell(gps_s, changed)
+        self._listen_in_our_silence(gps_s, reading, changed)
         self._reading = reading
-        self._listen_in_our_silence(gps_s, changed)
 
     def corrected(self, gps_s: float) -> Sample:
         """The angle at that time: by what the fixes taught if the channel is proven, else as read."""
@@ -116,11 +124,12 @@ class Channel:
         fixes = self.axis.fixes
         self._outlasted = self._interrupted = False
         latency_s = self.calibration.latency_s if self.calibration else 0.0
-        index = bisect_right(self.track.times_s, fixes.last_s + latency_s + 1e-6) - 1
+        newest_s = min(fixes.last_s + latency_s, self.track.last_s - _RATE_SPAN_S)
+        index = bisect_right(self.track.times_s, newest_s + 1e-6) - 1
         if index < 0:
             return
         gps_s, value = self.track.times_s[index], self.track.values[index]
-        if gps_s == self._compared_s or gps_s - latency_s < fixes.times_s[0]:
+        if gps_s == self._compared_s or gps_s - latency_s < fixes.times_s[0] or index == 0:
             return
         step_s, self._compared_s = min(abs(gps_s - self._compared_s), LONGEST_GAP_S), gps_s
         fix = fixes.at(gps_s - latency_s)
@@ -134,14 +143,15 @@ class Channel:
 
     def condemn(self, fault: str) -> None:
         """Forgets what was learnt. Each fall from trust doubles the proof that it takes to return."""
-        if self.proven:
+        if self.fault is None:
             self._proof_s = min(2 * self._proof_s, _LONGEST_PROOF_S)
         self.fault = self.fault or fault
-        self._foreign = self._outlasted = False
-        self._start_again()
+        self._outlasted = False
+        self.start_again()
 
-    def _start_again(self) -> None:
+    def start_again(self) -> None:
         self.calibration, self.proven, self._outliers = None, False, []
+        self._apart = self._foreign = False
         self._agreed_s, self._swing = 0.0, (math.inf, -math.inf)
 
     def _resume(self, gps_s: float) -> None:
@@ -152,7 +162,7 @@ class Channel:
         self._outlived = self._outlasted = False
         self._interrupted = self.calibration is not None
         if self.quantity.integrated or not self.track.continues_at(gps_s):
-            self._start_again()
+            self.start_again()
 
     def _integral(self, gps_s: float, rate: float) -> float:
         if math.isnan(self._reading):
@@ -194,20 +204,22 @@ class Channel:
             if self._agreed_s > 4 * _PROOF_S:
                 self.fault = None
 
-    def _listen_in_our_silence(self, gps_s: float, changed: bool) -> None:
-        """An echo stops when we do, or repeats its last value. What goes on is a sensor."""
+    def _listen_in_our_silence(self, gps_s: float, reading: float, changed: bool) -> None:
+        """An echo stops when we do, or settles on our last value. What does neither is a sensor."""
         delay_s = _LOOP_DELAY_S
         if self.calibration:
             learnt_s = 3 * (max(self.calibration.latency_s, 0.0) + self.calibration.latency_sd_s)
-            delay_s = min(delay_s, learnt_s + 2 * self.track.interval_s + 0.2)
+            delay_s = min(delay_s, learnt_s + self.track.interval_s + 0.2) + self.axis.fixes.interval_s
         if self._interrupted or gps_s - self.axis.published_s <= delay_s:
             return
-        if changed:
+        ours = math.nan if self.quantity.integrated else self.axis.published  # NaN: nothing to settle on
+        distance, before = abs(wrapped(reading - ours)), abs(wrapped(self._reading - ours))
+        if changed and not distance < before:
             self._outlived = True
             if self.fault == LOOPED:
                 self.fault = None
-        elif self._dwell_s >= _LIVELY_S or self.calibration is None:
-            self._outlasted = True
+        elif not changed and self._dwell_s >= _LIVELY_S and not distance < self._echo_margin:
+            self._outlasted = not self.quantity.integrated
 
     def _stuck(self, gps_s: float, fix: float) -> str | None:
         if self.quantity.integrated or gps_s < self._changed_s:
@@ -225,8 +237,11 @@ class Channel:
         learnt = self.calibration
         offset = learnt.offset(gps_s)
         difference = offset + wrapped(value - fix.value - offset)
-        rate = self.track.at(gps_s).rate
-        if abs(rate) < radians(0.3) or rate * fix.rate <= 0:  # noise in a rate would pass for latency
+        # Centred on the reading: a rate that shared the reading's noise would make that noise pass for latency.
+        rate = (
+            (self.track.at(gps_s + _RATE_SPAN_S).value - self.track.at(gps_s - _RATE_SPAN_S).value) / 2 / _RATE_SPAN_S
+        )
+        if abs(rate) < radians(0.3) + 3 * math.sqrt(learnt.noise_variance):
             rate = 0.0
         # Time stamps jitter by some hundredths of a second.
         extra = fix.variance + (0.02 * rate) ** 2 + radians(self._resolution_deg) ** 2 / 12
@@ -255,11 +270,11 @@ class Channel:
             self.proven, self.fault = True, None
 
     def _test_for_echo(self, gps_s: float) -> None:
+        """Damping can hide our noise, and a repeater can add an offset, so neither sign clears a sensor alone."""
         self._echo_test_s = gps_s
-        resolution = radians(self._resolution_deg)
-        echo = echoes(self.track, self.axis.fixes, self.axis.sd, resolution)
+        self._apart = self._apart or distance_from_echoes(self.track, self.axis.fixes) > self._echo_margin
+        echo = echoes(self.track, self.axis.fixes, self.axis.sd, radians(self._resolution_deg))
         if echo:
             self.fault, self.proven, self._outlived, self._foreign = LOOPED, False, False, False
-        elif echo is not None and self.calibration is not None and self.proven:
-            # Damping can hide our noise, and a repeater can add an offset; neither sign is enough alone.
-            self._foreign = abs(wrapped(self.calibration.offset(gps_s))) > radians(0.3) + resolution
+        elif echo is not None:
+            self._foreign = self._apart

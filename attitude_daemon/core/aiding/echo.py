@@ -1,17 +1,30 @@
-"""Whether readings carry the noise of our own fixes, as no true sensor's can."""
+"""Signs of our own output coming back after other equipment has rewritten it."""
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 
-from attitude_daemon.core.aiding.track import Track
+from attitude_daemon.core.aiding.track import Track, wrapped
 
 _DELAYS_S = (-1.0, 3.0)
 _FEWEST, _MOST = 20, 150
+_DAMPING_S = 10.0
+_LEAD_S = 0.5  # the most by which our outputs are predicted
+
+
+def distance_from_echoes(readings: Track, fixes: Track) -> float:
+    """How far the latest reading lies outside the range of our recent fixes, in which any echo stays."""
+    if fixes.last_s - fixes.times_s[0] < _DELAYS_S[1]:
+        return 0.0
+    recent = fixes.values[bisect_left(fixes.times_s, fixes.last_s - _DAMPING_S) :]
+    recent.append(fixes.at(fixes.last_s + _LEAD_S).value)
+    reading = fixes.values[-1] + wrapped(readings.values[-1] - fixes.values[-1])
+    return max(min(recent) - reading, reading - max(recent), 0.0)
 
 
 def echoes(readings: Track, fixes: Track, fix_sd: float, resolution: float) -> bool | None:
-    """Correlates second differences at every likely delay. None where motion or rounding hides the noise."""
+    """Whether the readings carry the noise of our fixes, at any delay. None where motion or rounding hides it."""
     if len(fixes.times_s) < _FEWEST:
         return None
     chosen = _one_for_each_fix(readings, fixes)

@@ -41,6 +41,9 @@ class Track:
     def continues_at(self, gps_s: float) -> bool:
         return -1.0 <= gps_s - self.last_s <= LONGEST_GAP_S
 
+    def restart(self) -> None:
+        self.times_s, self.values = [], []
+
     def add(self, gps_s: float, angle: float) -> None:
         value = self.values[-1] + wrapped(angle - self.values[-1]) if self.values else angle
         if not self.continues_at(gps_s):
