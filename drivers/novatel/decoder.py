@@ -17,8 +17,9 @@ from drivers.records import Epoch, Record
 
 _STANDALONE_RANGES = {"RANGE": read_range, "RANGECMP": read_rangecmp, "RANGECMP2": read_rangecmp2}
 _RANGES = (*_STANDALONE_RANGES, "RANGECMP4")
+_ABBREVIATED = "abbreviated ASCII"
 #: Range logs that we cannot read, each with one to ask for instead.
-_UNREAD_RANGES = {"RANGECMP3": "RANGECMPB", "RANGECMP5": "RANGECMP4B", "RGEC": "RGEB"}
+_UNREAD_RANGES = {"RANGECMP3": "RANGECMPB", "RANGECMP5": "RANGECMP4B", "RGEC": "RGEB", _ABBREVIATED: "RANGECMPB"}
 _POSITIONS = ("BESTPOS", "BESTXYZ", "PSRPOS", "POSB")
 
 
@@ -33,7 +34,7 @@ class NovatelDecoder(FramedDecoder):
     """GPSCard to OEM7. The second antenna's epochs have `antenna_input` 1."""
 
     protocol = "novatel"
-    formats = (logs.BINARY, logs.ASCII, oem3.FRAME)
+    formats = (logs.BINARY, logs.ASCII, logs.ABBREVIATED, oem3.FRAME)
     raw_data_hint = "set `configure = true`, or send it LOG RANGECMPB ONTIME 1 and LOG RAWEPHEMB ONCHANGED"
 
     def __init__(self, near_gps_s: float | None = None) -> None:
@@ -55,6 +56,8 @@ class NovatelDecoder(FramedDecoder):
         return ()
 
     def _log(self, frame: bytes) -> Log:
+        if frame.startswith(b"<"):
+            return Log(_ABBREVIATED)
         if frame.startswith((SYNC, b"#")):
             log = logs.from_binary(frame) if frame.startswith(SYNC) else logs.from_ascii(frame)
             self.facts.messages[log.name + "_1" * log.antenna_input] += 1

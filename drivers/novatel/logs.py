@@ -43,6 +43,8 @@ BINARY = FrameFormat(SYNC + b".{7}", 32_768, lambda frame: crc32_novatel(frame) 
 ASCII = FrameFormat(
     rb"#[A-Z][A-Z0-9]{1,24}A(?:_[0-9])?,", 65_536, _text_is_intact, trailer=rb"\*[0-9A-Fa-f]{8}\r{0,2}\n"
 )
+#: The start of a range log in abbreviated ASCII, which has no checksum. It is found only to tell the user so.
+ABBREVIATED = FrameFormat(rb"<RANGE(?:CMP[2-5]?)?(?:_1)? ", 16, lambda _: True, length=len)
 
 
 def from_binary(frame: bytes) -> Log:

@@ -134,8 +134,7 @@ class OncoreDecoder(FramedDecoder):
             raise ValueError("not a date")
         week, tow_s = divmod(gps_seconds(datetime(year, month, day, hour, minute)) + second, WEEK_S)
         # The date may be early by any number of 1024-week eras, but is never late.
-        guess = full_week(int(week) % 1024, self.near_gps_s)
-        self._stated_gps_s = max(guess, week if self.near_gps_s is None else 0) * WEEK_S + tow_s
+        self._stated_gps_s = max(week, full_week(int(week) % 1024, self.near_gps_s)) * WEEK_S + tow_s
 
     def _ephemeris(self, frame: bytes) -> KeplerEphemeris | None:
         if not 1 <= frame[4] <= HIGHEST_PRN or not any(frame[5:-3]):

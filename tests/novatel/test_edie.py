@@ -169,3 +169,10 @@ def test_model_serial_number_and_leap_seconds(form):
         "DAB06210079",
         19,
     )
+
+
+@pytest.mark.parametrize("week", [2300, 2301])
+def test_an_orbit_sent_on_saturday_night_is_for_the_next_week(week):
+    log = oem.messages.GPSEPHEM(satellite_id=1, tow=598_000.0, wn=week, zwn=2300, toe=0.0, toc=0.0, a=2.656e7)
+    (orbit,) = decode(in_binary(log))
+    assert orbit.toe_gps_s == orbit.toc_gps_s == 2301 * 604_800

@@ -22,9 +22,9 @@ def assert_true_heading(ship, count=15, tolerance_deg=1.0):
 
 @pytest.mark.parametrize("protocols", [("novatel", "novatel"), ("ubx", "novatel")], ids="+".join)
 def test_a_pair_gives_the_true_heading(protocols, tmp_path):
-    with aboard(tmp_path, Scenario(seed=5, duration_s=math.inf, signals=SIGNALS), protocols=protocols) as ship:
+    with aboard(tmp_path, Scenario(seed=5, duration_s=math.inf, signals=SIGNALS), protocols=protocols, speed=2) as ship:
         assert_true_heading(ship)
-        assert tuple(receiver["protocol"] for receiver in ship.heard.next_status()["receivers"]) == protocols
+        ship.heard.first("status", lambda status: tuple(each["protocol"] for each in status["receivers"]) == protocols)
 
 
 class SecondInput(NovatelEncoder):
@@ -38,7 +38,7 @@ class SecondInput(NovatelEncoder):
 def test_two_antennas_on_one_port_give_the_true_heading(tmp_path):
     voyage = Voyage(Scenario(seed=6, duration_s=math.inf, signals=SIGNALS, clocks="common"))
     second = SecondInput("RANGE", antenna_input=1)
-    fleet = Fleet(voyage, tmp_path, [NovatelEncoder("RANGE"), second])
+    fleet = Fleet(voyage, tmp_path, [NovatelEncoder("RANGE"), second], speed=2)
     second.receiver, unused = fleet.receivers
     second.receiver.plug()
     antennas = fleet.config_text().replace(str(unused.path), str(second.receiver.path))

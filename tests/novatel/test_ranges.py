@@ -205,3 +205,9 @@ def test_a_receiver_without_readable_ranges_is_told_what_to_log(message_id, word
     assert words in decoder.facts.notes["raw"]
     decoder.feed(range_log() + binary(message_id, bytes(72)))
     assert decoder.facts.notes == {}
+
+
+def test_abbreviated_ascii_is_named():
+    decoder = open_decoder()
+    assert decoder.feed(b"<RANGE COM1 0 54.0 FINESTEERING 2300 9.000 02000020 5103 16809\r\n<     0\r\n[COM1]") == []
+    assert decoder.facts.notes == {"raw": "abbreviated ASCII cannot be read: log RANGECMPB instead"}
