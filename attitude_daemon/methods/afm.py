@@ -22,7 +22,7 @@ _MOST_TILT = math.radians(35.0)
 _STEP_CYCLES = 0.25
 #: The first term's mean at a grid point beside a peak, where 2 is that of random phases.
 _NEAR_PEAK = 0.7
-_MOST_EVALUATED, _MOST_VISITED = 50_000, 1_000_000
+_MOST_COSINES, _MOST_VISITED = 700_000, 400_000
 #: Earlier epochs in the sum.
 _KEPT_EPOCHS, _KEPT_INTERVAL_S = 6, 10.0
 #: The mean of the consistency term above which the platform must have moved.
@@ -39,8 +39,8 @@ class Afm(Chooser):
 
     def choose(self, pair: Pair) -> Choice:
         # J is never less than this epoch's first term, so its minimum lies at one of that term's peaks.
-        trials_m, complete = _near_peaks(pair)
-        if not complete:
+        trials_m, self.effort = _near_peaks(pair)
+        if self.effort >= 1:
             return TOO_MANY
         peaks = adjusted(pair, trials_m)
         if not len(peaks.integers):
@@ -84,15 +84,15 @@ def consistency_term(epochs: list[Phases], baselines_m: Floats) -> Floats:
 
 
 @kernel
-def _near_peaks(pair: Pair) -> tuple[Floats, bool]:
-    """The points of a grid in pitch and heading at which the first term is low, and whether the grid was finished."""
+def _near_peaks(pair: Pair) -> tuple[Floats, float]:
+    """The points of a grid in pitch and heading at which the first term is low, and the effort."""
     phases, length_m, fastest = pair.phases, pair.length_m, 0.0
     for design in phases.design:
         fastest = max(fastest, math.sqrt(dot3(design, design)))
     step = min(_STEP_CYCLES / (fastest * length_m), 0.2)
     level = math.asin(max(min(-pair.level_m[2] / length_m, 1.0), -1.0))
     lowest, highest = max(level - _MOST_TILT, -math.pi / 2), min(level + _MOST_TILT, math.pi / 2)
-    points_m, count, evaluated, visited = np.empty((MOST_TRIALS, 3)), 0, 0, 0
+    points_m, count, cosines, visited = np.empty((MOST_TRIALS, 3)), 0, 0, 0
     for ring in range(int((highest - lowest) / step) + 2):
         pitch = lowest + ring * step
         down_m, radius_m = -length_m * math.sin(pitch), length_m * math.cos(pitch)
@@ -102,12 +102,12 @@ def _near_peaks(pair: Pair) -> tuple[Floats, bool]:
             heading, point_m = first + span * (spoke + 0.5 * (ring % 2)) / spokes, points_m[count]
             point_m[0], point_m[1], point_m[2] = radius_m * math.cos(heading), radius_m * math.sin(heading), down_m
             if allows(pair.region, point_m):
-                evaluated += 1
+                cosines += len(phases.cycles)
                 count += _mean_first_term(phases, point_m) < _NEAR_PEAK
             visited += 1
-            if count == MOST_TRIALS or evaluated > _MOST_EVALUATED or visited > _MOST_VISITED:
-                return points_m[:0], False
-    return points_m[:count], True
+            if count == MOST_TRIALS or cosines >= _MOST_COSINES or visited > _MOST_VISITED:
+                return points_m[:0], 1.0
+    return points_m[:count], min(cosines / _MOST_COSINES + count / MOST_TRIALS, 0.99)
 
 
 @kernel

@@ -17,9 +17,10 @@ from drivers.jit import kernel
 #: T of (28). A point that is not yet adjusted need only reach the second.
 _THRESHOLD, _ROUGH_THRESHOLD = 0.8, 0.4
 #: The paper gives no values for zeta of (30), here over one second, and sigma of (31).
-_FADING, _RATIO = 0.9, 1.01
+_FADING, _RATIO = 0.9, 1.005
 #: How far noise may move two circles apart that should touch.
 _NEAR_MISS_M = 0.06
+_MOST_CROSSINGS = 200_000
 
 
 class Analytic(Chooser):
@@ -29,11 +30,12 @@ class Analytic(Chooser):
         self._ledger = Ledger()
 
     def choose(self, pair: Pair) -> Choice:
-        trials_m, complete = intersections(pair, primaries(pair.phases, NO_ANCHOR.directions_ned))
-        if not complete:
+        trials_m, self.effort = intersections(pair, primaries(pair.phases, NO_ANCHOR.directions_ned))
+        if self.effort >= 1:
             return TOO_MANY
         candidates = adjusted(pair, trials_m)
-        values = np.array([ambiguity_function(pair.phases, baseline_m) for baseline_m in candidates.baselines_m])
+        on_sphere_m = candidates.baselines_m * pair.length_m / np.linalg.norm(candidates.baselines_m, axis=1)[:, None]
+        values = np.cos(math.tau * (pair.phases.cycles - on_sphere_m @ pair.phases.design.T)).mean(axis=1)
         earlier = np.fmax(self._ledger.totals(pair, candidates.integers), 0.0)
         scores = np.where(values > _THRESHOLD, _FADING ** abs(pair.gps_s - self._ledger.gps_s) * earlier + values, 0.0)
         order = np.argsort(-scores)[: np.count_nonzero(scores)]
@@ -53,8 +55,8 @@ def ambiguity_function(phases: Phases, baseline_m: Floats) -> float:
 
 
 @kernel
-def intersections(pair: Pair, three: np.ndarray) -> tuple[Floats, bool]:
-    """The solutions of (19) that the ambiguity function favours, and whether that is all of them.
+def intersections(pair: Pair, three: np.ndarray) -> tuple[Floats, float]:
+    """The solutions of (19) that the ambiguity function favours, and the effort.
 
     Where two circles nearly touch, noise moves their crossing far. So each two of `three` differences take a turn.
     """
@@ -72,9 +74,9 @@ def intersections(pair: Pair, three: np.ndarray) -> tuple[Floats, bool]:
                         count += (
                             allows(pair.region, point_m) and ambiguity_function(pair.phases, point_m) > _ROUGH_THRESHOLD
                         )
-                    if count == MOST_TRIALS or work > 20 * MOST_TRIALS:
-                        return points_m[:0], False
-    return points_m[:count], True
+                    if count == MOST_TRIALS or work == _MOST_CROSSINGS:
+                        return points_m[:0], 1.0
+    return points_m[:count], max(work / _MOST_CROSSINGS, count / MOST_TRIALS)
 
 
 @kernel

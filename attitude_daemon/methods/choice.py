@@ -24,7 +24,7 @@ class Choice(NamedTuple):
 
 
 NOTHING_FITS = Choice(_NO_CANDIDATES, Reason.AMBIGUOUS.because("no candidate passes the method's own tests"))
-TOO_MANY = Choice(_NO_CANDIDATES, Reason.AMBIGUOUS.because("the baseline is too long for this method under this sky"))
+TOO_MANY = Choice(_NO_CANDIDATES, Reason.AMBIGUOUS.because("too many candidates: the baseline is long for this method"))
 
 
 class Chooser(ABC):
@@ -34,6 +34,8 @@ class Chooser(ABC):
     most_tilt = math.pi
     #: It works on single differences where the receivers share a clock.
     uses_line_bias = False
+    #: The share of an epoch's work that the last choice took. A search gives up when that reaches 1.
+    effort = 0.0
 
     @abstractmethod
     def choose(self, pair: Pair) -> Choice: ...

@@ -28,7 +28,8 @@ class Cholesky(Chooser):
 
     def choose(self, pair: Pair) -> Choice:
         trials_m = potential_solutions(pair)
-        if len(trials_m) >= MOST_TRIALS:
+        self.effort = len(trials_m) / MOST_TRIALS
+        if self.effort >= 1:
             return TOO_MANY
         candidates = adjusted(pair, trials_m)
         sums = candidates.chi_squares + self._ledger.totals(pair, candidates.integers)

@@ -39,8 +39,8 @@ class Fasf(Chooser):
     def choose(self, pair: Pair) -> Choice:
         phases, (floats, weight) = pair.phases, self._float_solution(pair)
         limit = _CAUTION * chi_square_limit(float(len(floats)), _TEST_DEVIATIONS)
-        sets, complete = search(floats, np.linalg.inv(weight), _RANGE_DEVIATIONS, limit)
-        if not complete:
+        sets, self.effort = search(floats, np.linalg.inv(weight), _RANGE_DEVIATIONS, limit)
+        if self.effort >= 1:
             return TOO_MANY
         candidates = adjusted(pair, (phases.cycles - sets) @ phases.gain.T)
         if not len(candidates.integers):
@@ -73,8 +73,8 @@ class Fasf(Chooser):
 
 
 @kernel
-def search(floats: Floats, covariance: Floats, deviations: float, limit: float) -> tuple[Floats, bool]:
-    """The integer sets (k, n) inside all ranges whose quadratic form is under `limit`, and whether that is all."""
+def search(floats: Floats, covariance: Floats, deviations: float, limit: float) -> tuple[Floats, float]:
+    """The integer sets (k, n) inside all ranges whose quadratic form is under `limit`, and the effort."""
     size = len(floats)
     order, variances, gains = _condition(covariance)
     sets, count = np.empty((MOST_TRIALS, size)), 0
@@ -82,7 +82,7 @@ def search(floats: Floats, covariance: Floats, deviations: float, limit: float) 
     for level in range(size):
         estimates[0, level] = floats[order[level]]
     level, entering = 0, True
-    for _ in range(_MOST_NODES):
+    for node in range(_MOST_NODES):
         if entering:
             # (4.4), cut to what can still pass the test (4.9).
             reach = math.sqrt(min(deviations**2, limit - forms[level]) * variances[level])
@@ -92,7 +92,7 @@ def search(floats: Floats, covariance: Floats, deviations: float, limit: float) 
         if not entering:
             level -= 1
             if level < 0:
-                return sets[:count], True
+                return sets[:count], max(node / _MOST_NODES, count / MOST_TRIALS)
         elif level + 1 < size:
             offset = estimates[level, level] - held[level]
             for later in range(level + 1, size):
@@ -105,7 +105,7 @@ def search(floats: Floats, covariance: Floats, deviations: float, limit: float) 
             count, entering = count + 1, False
         else:
             break
-    return sets[:count], False
+    return sets[:count], 1.0
 
 
 @kernel

@@ -5,6 +5,7 @@ veto: a choice goes on only if that search finds no plausible rival to it. It ne
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from attitude_daemon.methods.region import level_baseline
 from attitude_daemon.methods.rigid import Rigid
 from attitude_daemon.methods.walk import Link, Placing, Walk, cell_integers, differenced
 
-_NONE_HELD = "the method's choice is not the likeliest set of integers"
+_VETOED = Reason.AMBIGUOUS.because("the method's choice is not the likeliest set of integers")
 
 
 class Guarded:
@@ -58,13 +59,13 @@ class Guarded:
             return verdict
         screened = _without_outliers(measurement, verdict.integers)
         placing, links = self._agreed(screened, rough, verdict.integers)
-        if not links:
-            reason = self._too_tilted(screened, rough, verdict.integers) or placing.assumption or placing.reason
-            return Resolution(reason=reason or Reason.AMBIGUOUS.because(_NONE_HELD), conflicts=verdict.conflicts)
         integers = cell_integers(measurement, links)
-        self._last = (measurement, integers)
-        complete = len(links) + 1 == np.isfinite(verdict.integers).any(axis=0).sum()
-        return Resolution(integers, verdict.confidence, None, verdict.unrivalled and complete, verdict.conflicts)
+        self._last = (measurement, integers) if links else None
+        # A part of the array may be a line, whose heading rests on an assumed tilt: so it is all or nothing.
+        if len(links) + 1 < np.isfinite(verdict.integers).any(axis=0).sum():
+            reason = self._too_tilted(screened, rough, verdict.integers) or placing.assumption or placing.reason
+            return Resolution(reason=reason or _VETOED, conflicts=verdict.conflicts)
+        return replace(verdict, integers=integers)
 
     def _agreed(self, measurement: Measurement, rough: Floats, likeliest: Floats) -> tuple[Placing, list[Link]]:
         """A slip in what the method remembers, or a sensor that lies, earns it one more try without either."""
@@ -74,7 +75,7 @@ class Guarded:
         if (vetoed and not self._setting.instant) or (aided and (vetoed or placing.reason)):
             if vetoed:
                 self._forget()
-            second = self._walk.place(measurement, UNKNOWN, self._held(measurement))
+            second = self._walk.place(measurement, UNKNOWN, self._held(measurement), placing.effort)
             if len(more := _unopposed(second.links, likeliest)) > len(links):
                 return second, more
         return placing, links
@@ -121,7 +122,7 @@ def _without_outliers(measurement: Measurement, likeliest: Floats) -> Measuremen
     """The papers have no defence against a reflected signal, so they do not get the cells that the search left out."""
     cells = measurement.cells.copy()
     cells["weight"][np.isnan(likeliest)] = 0.0
-    return Measurement(measurement.gps_s, measurement.signals, cells)
+    return replace(measurement, cells=cells)
 
 
 def _unopposed(links: list[Link], likeliest: Floats) -> list[Link]:

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from attitude_daemon.core.arrays import Floats, Integers
+from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES
 from attitude_daemon.methods.choice import TOO_MANY, Choice, Chooser, not_level
 from attitude_daemon.methods.pair import Pair, adjusted
 from attitude_daemon.methods.region import allows, integer_range
@@ -24,13 +25,25 @@ class Hopfield(Chooser):
 
     def choose(self, pair: Pair) -> Choice:
         headings, integers, counts = candidate_headings(pair)
-        if counts.max() >= _MOST_NEURONS:
+        self.effort = float(counts.max() / _MOST_NEURONS) ** 2
+        if self.effort >= 1:
             return TOO_MANY
-        if not counts.min():
+        columns = np.flatnonzero(counts)
+        if len(columns) < FEWEST_DOUBLE_DIFFERENCES:
             return not_level(_NOT_LEVEL)
-        chosen = integers[np.arange(len(counts)), compete(headings, counts)]
-        candidates = adjusted(pair, (pair.phases.gain @ (pair.phases.cycles - chosen))[None])
-        return Choice(candidates) if len(candidates.integers) else not_level(_NOT_LEVEL)
+        winners = compete(headings[columns], counts[columns])
+        phases, heading = pair.phases, mean_heading(headings[columns, winners])
+        radius_m = math.hypot(*pair.level_m[:2])
+        trial_m = np.array([radius_m * math.cos(heading), radius_m * math.sin(heading), pair.level_m[2]])
+        chosen = np.rint(phases.cycles - phases.design @ trial_m)
+        chosen[columns] = integers[columns, winners]
+        # Should one column have lost its true neuron, the others' heading still rounds it rightly.
+        candidates = adjusted(pair, np.array([phases.gain @ (phases.cycles - chosen), trial_m]))
+        return Choice(candidates.only([0])) if len(candidates.integers) else not_level(_NOT_LEVEL)
+
+
+def mean_heading(headings: Floats) -> float:
+    return float(headings[0] + np.mean((headings - headings[0] + math.pi) % math.tau - math.pi))
 
 
 @kernel

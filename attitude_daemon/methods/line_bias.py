@@ -6,7 +6,7 @@ difference against that signal is a single difference less the bias, for the met
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -70,8 +70,8 @@ class LineBiases:
             signal["wavelength_m"] = _carrier_m(signals[signals["group"] == group][0])
             self._fill(row, measurement, group, {key[1]: bias for key, bias in proven.items() if key[0] == group})
         order = np.argsort(np.append(signals["group"], groups), kind="stable")
-        extended = (np.concatenate(parts)[order] for parts in ((signals, new_signals), (cells, new_cells)))
-        return Measurement(measurement.gps_s, *extended), order < len(signals)
+        all_signals, all_cells = np.concatenate((signals, new_signals)), np.concatenate((cells, new_cells))
+        return replace(measurement, signals=all_signals[order], cells=all_cells[order]), order < len(signals)
 
     def _fill(self, row: Table, measurement: Measurement, group: int, biases: dict[int, _Bias]) -> None:
         row["phase_m"][self._reference], row["variance_m2"][self._reference] = 0.0, _BEST_VARIANCE_M2

@@ -11,7 +11,7 @@ from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES
 from attitude_daemon.core.body import Body
 from attitude_daemon.core.measurement import Measurement
 from attitude_daemon.core.pairs import code_baseline, double_difference_counts
-from attitude_daemon.methods.choice import NOTHING_FITS, Choice, Chooser
+from attitude_daemon.methods.choice import NOTHING_FITS, TOO_MANY, Choice, Chooser
 from attitude_daemon.methods.pair import MOST_SEARCHED, Pair, adjusted, double_differences, phases_of
 from attitude_daemon.methods.region import (
     NO_ANCHOR,
@@ -26,6 +26,8 @@ _MOST_FAILURES = 3
 #: Lu 4.2: with more candidates than this for the first baseline, the second is searched on its own.
 _MOST_ANCHORS = 20
 _LONGEST_GAP_S = 65.0
+#: Code errors have long tails, and nothing outside a region is ever found.
+_CODE_CAUTION = 2.0
 
 
 @dataclass(slots=True)
@@ -47,6 +49,7 @@ class Placing:
     variance_m2: float = 0.0  #: of a coordinate of those
     reason: str | None = None  #: of the first pair that failed
     assumption: str | None = None
+    effort: float = 0.0  #: no search starts once this has reached 1
 
 
 class Walk:
@@ -57,13 +60,15 @@ class Walk:
     def forget(self) -> None:
         self._choosers.clear()
 
-    def place(self, measurement: Measurement, rough: Floats, held: Floats | None = None) -> Placing:
+    def place(
+        self, measurement: Measurement, rough: Floats, held: Floats | None = None, effort: float = 0.0
+    ) -> Placing:
         """`held` (signals, antennas) are integers of the last fix, which need no new search while they fit."""
-        placing, pairs, failures, doubted = Placing(), self._ranked_pairs(measurement), 0, None
+        placing, pairs, failures, doubted = Placing(effort=effort), self._ranked_pairs(measurement), 0, None
         while failures < _MOST_FAILURES and (ends := _next_pair(pairs, placing)):
             differences = double_differences(measurement.signals, measurement.cells, *ends)
             pair = self._pair(measurement, rough, differences, placing, *ends)
-            choice = _hold(pair, differences, held, *ends) or self._choose(pair, ends)
+            choice = _hold(pair, differences, held, *ends) or self._choose(pair, ends, placing)
             placing.assumption = placing.assumption or choice.assumption
             if choice.reason is None:
                 if doubted and not placing.links:
@@ -72,7 +77,8 @@ class Walk:
                     placing.positions_m.clear()
                 _extend(placing, pair, differences, choice.candidates.baselines_m[:1], *ends)
                 continue
-            placing.reason, failures = placing.reason or choice.reason, failures + 1
+            placing.reason = placing.reason or choice.reason
+            failures += 1
             if not placing.links:
                 placing.positions_m.clear()
                 doubted = ends if 0 < len(choice.candidates.integers) <= _MOST_ANCHORS else None
@@ -95,8 +101,8 @@ class Walk:
         offsets_m = body.positions_m - body.positions_m[partner]
         variance_m2 = float(body.variance_m2[partner] + body.variance_m2[antenna])
         reach_m = length_m + 3 * math.sqrt(variance_m2)
-        guesses = [code_baseline(measurement.signals, measurement.cells, partner, antenna, reach_m)[:2]]
-        guesses += from_attitude(rough, offsets_m[antenna], variance_m2)
+        code_m, code_covariance = code_baseline(measurement.signals, measurement.cells, partner, antenna, reach_m)[:2]
+        guesses = [(code_m, _CODE_CAUTION * code_covariance), *from_attitude(rough, offsets_m[antenna], variance_m2)]
         others = sorted(placing.positions_m.keys() - {partner}, key=lambda other: -body.lengths_m[partner, other])
         anchor = NO_ANCHOR
         for other in others:
@@ -109,14 +115,18 @@ class Walk:
         level_m, phases = level_baseline(rough, offsets_m[antenna]), phases_of(differences)
         return Pair(float(measurement.gps_s), phases, length_m, variance_m2, level_m, region_of(guesses), anchor)
 
-    def _choose(self, pair: Pair, ends: tuple[int, int]) -> Choice:
+    def _choose(self, pair: Pair, ends: tuple[int, int], placing: Placing) -> Choice:
+        if placing.effort >= 1:
+            return TOO_MANY
         if not np.isfinite(pair.phases.gain.sum() + pair.region.weight.sum()):
             return NOTHING_FITS
         used_gps_s, chooser = self._choosers.get(ends, (-math.inf, None))
         if chooser is None or not 0 <= pair.gps_s - used_gps_s < _LONGEST_GAP_S:
             chooser = self._make_chooser()
         self._choosers[ends] = (pair.gps_s, chooser)
-        return chooser.choose(pair)
+        choice = chooser.choose(pair)
+        placing.effort += chooser.effort
+        return choice
 
 
 def _next_pair(pairs: list[tuple[int, int]], placing: Placing) -> tuple[int, int] | None:
