@@ -140,7 +140,8 @@ class Aligner:
         return not queue.is_due(gps_s) and gps_s - self._given_gps_s < max(queue.interval_s, 1.0) + TOLERANCE_S
 
     def _drop_late(self, queue: EpochQueue, now_s: float) -> None:
-        while queue.waiting and self._same_instant(self._done_gps_s, gps_s := queue.head_gps_s):
+        while queue.waiting and self._is_late(queue):
+            gps_s = queue.head_gps_s
             if self._time_went_back(gps_s, now_s):
                 self._done.clear()
                 self._done_gps_s = self._given_gps_s = -math.inf
@@ -152,6 +153,12 @@ class Aligner:
             queue.skip()
             queue.dropped += 1
 
+    def _is_late(self, queue: EpochQueue) -> bool:
+        missed = queue.taken_gps_s < self._done_gps_s
+        return queue.head_gps_s <= self._done_gps_s or (
+            missed and self._same_instant(self._done_gps_s, queue.head_gps_s)
+        )
+
     def _time_went_back(self, gps_s: float, now_s: float) -> bool:
         """True when no antenna is left at the time reached, or more are far before it."""
         behind_s = self._done_gps_s - gps_s
@@ -162,9 +169,9 @@ class Aligner:
         return ahead == 0 or (behind_s > FAR_S and ahead < sum(abs(newest - gps_s) < FAR_S for newest in live))
 
     def _lag_s(self, gps_s: float, arrived_s: float) -> float:
-        if gps_s > self._done[0][0] - TOLERANCE_S:
+        if self._done_gps_s - gps_s < FAR_S:
             for done_gps_s, first_arrived_s in reversed(self._done):
-                if self._same_instant(gps_s, done_gps_s):
+                if self._same_instant(min(gps_s, done_gps_s), max(gps_s, done_gps_s)):
                     return arrived_s - first_arrived_s
         return self._done_gps_s - gps_s
 

@@ -64,11 +64,11 @@ class Antenna(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=T
                 raise ValueError(f"{key}: is empty or holds a control character")
         if self.position is not None and not all(map(math.isfinite, self.position)):
             raise ValueError("position: expected three finite numbers")
-        if "://" in self.source or self.source.lower().startswith("tcp:"):
-            if not self.source.lower().startswith("tcp://"):
+        if "://" in self.source or re.fullmatch(r"(?i:tcp):.*|[^/]*:\d+", self.source):
+            if "://" in self.source and not self.source.lower().startswith("tcp://"):
                 raise ValueError("source: expected a serial device, tcp://host:port or a recorded file")
             try:
-                tcp_address(self.source)
+                tcp_address(self.source if "://" in self.source else "")
             except ValueError as error:
                 raise ValueError(f"source: {error}") from None
 

@@ -6,7 +6,6 @@ from typing import TypeAlias
 
 from attitude_daemon.align import FAR_S, TOLERANCE_S, Aligner, Group
 from attitude_daemon.config import Config
-from drivers.decoder import Decoder
 from drivers.detect import open_decoder
 from drivers.records import Ephemeris, Epoch, Record
 
@@ -24,7 +23,7 @@ class Source:
         self.antennas = antennas
         self.settings = config.antennas[antennas[0]]
         self.antenna_of_input = {config.antennas[index].input: index for index in antennas}
-        self.decoder: Decoder = open_decoder(self.settings.protocol)
+        self.decoder = open_decoder(self.settings.protocol)
         self.newest_gps_s = -math.inf
         #: Ephemerides, each with the tag of the epoch that it followed.
         self.held: deque[tuple[float, Ephemeris]] = deque()
@@ -67,12 +66,13 @@ class Intake:
         antenna = source.antenna_of_input.get(record.antenna_input)
         return [] if antenna is None else self._with_ephemerides(self.aligner.add(antenna, record, now_s))
 
-    def share_date(self) -> None:
-        """Tells the streams that leave out the week what the others know."""
-        dates = [source.newest_gps_s for source in self.sources if source.protocol not in UNDATED]
+    def share_date(self, guess_gps_s: float = 0.0) -> None:
+        """Tells the streams that leave out the week what the others know, or else the guess."""
+        dated = [source.newest_gps_s for source in self.sources if source.protocol not in UNDATED]
+        date_gps_s = max([0.0, *dated]) or guess_gps_s
         for source in self.sources:
-            if source.protocol in (None, *UNDATED) and max(dates, default=0.0) > 0:
-                source.decoder.near_gps_s = max(dates)
+            if date_gps_s and source.protocol in (None, *UNDATED):
+                source.decoder.near_gps_s = date_gps_s
 
     def poll(self, now_s: float) -> list[Item]:
         return self._with_ephemerides(self.aligner.poll(now_s))

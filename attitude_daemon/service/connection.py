@@ -18,6 +18,7 @@ from drivers.text import read_text
 _ANSWER_S = 3.0
 _KEEP_ALIVE_S = 5
 _PASSWORD_LIMIT_BYTES = 16_000
+_CERTIFICATES_LIMIT_BYTES = 10_000_000
 _CAUSES = (
     ("refused$", "nothing listens there"),
     ("Name or service|nodename|name resolution|No address", "the host name is unknown"),
@@ -81,14 +82,18 @@ class BrokerAccess:
             client.drop()
 
 
-def _password(config: Config) -> str | None:
-    if (path := config.mqtt.password_file) is None:
-        return None
+def _read(config: Config, key: str, limit_bytes: int) -> str:
+    path = getattr(config.mqtt, key)
     try:
-        password = read_text(path, _PASSWORD_LIMIT_BYTES).strip("\n")
+        return read_text(path, limit_bytes)
     except InputError as error:
-        cause = str(error).removeprefix(f"{path}: ")
-        raise InputError(f"{config.path}: mqtt.password_file: {cause}") from None
+        raise InputError(f"{config.path}: mqtt.{key}: {str(error).removeprefix(f'{path}: ')}") from None
+
+
+def _password(config: Config) -> str | None:
+    if config.mqtt.password_file is None:
+        return None
+    password = _read(config, "password_file", _PASSWORD_LIMIT_BYTES).strip("\n")
     if not password or "\n" in password:
         raise InputError(f"{config.path}: mqtt.password_file: expected one line, with the password")
     return password
@@ -101,8 +106,12 @@ def _tls_context(config: Config) -> ssl.SSLContext:
         raise InputError(f"{config.path}: mqtt.key_file: the key must not have a passphrase")
 
     try:
-        authorities = settings.ca_file and read_text(settings.ca_file, 10_000_000).encode("ascii", "ignore").decode()
-        context = ssl.create_default_context(cadata=authorities or ("none" if settings.ca_file else None))
+        if settings.ca_file:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            text = _read(config, key, _CERTIFICATES_LIMIT_BYTES)
+            context.load_verify_locations(cadata=text.encode("ascii", "ignore").decode() + "\n")
+        else:
+            context = ssl.create_default_context()
         if settings.cert_file:
             key = "cert_file"
             context.load_cert_chain(settings.cert_file, settings.key_file, refuse_passphrase)

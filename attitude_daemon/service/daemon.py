@@ -72,8 +72,10 @@ class Daemon:
         _load_kernels(config)
         # A recording is solved from its own content alone, as by `attitude solve`.
         self._state = StateFile(config.state.directory) if self._receivers else None
-        for ephemeris in (*(self._state.load() if self._state else ()), *listed):
+        known = [*(self._state.load() if self._state else ()), *listed]
+        for ephemeris in known:
             pipeline.take(ephemeris)
+        pipeline.intake.share_date(max((ephemeris.toe_gps_s for ephemeris in known), default=0.0))
         self._saved_news, self._problems = pipeline.news, set[str]()
         self._recorder: Recorder | None = None
 

@@ -80,7 +80,8 @@ class Receiver(Feed):
         super().__init__(source, deliver, report)
         self._record, self._settings = record, source.settings
         self._byte_s = -math.inf
-        self._identifying = False
+        #: What comes while a pinned receiver is being asked who it is; None at other times.
+        self._unidentified: bytearray | None = None
         #: Set once the first attempt to open the link is over.
         self.tried = asyncio.Event()
 
@@ -112,15 +113,17 @@ class Receiver(Feed):
         from drivers.setup import configure
 
         settings, second_antenna = self._settings, any(self.source.antenna_of_input)
-        self._identifying = settings.serial_number is not None
+        self._unidentified = bytearray() if settings.serial_number else None
         try:
             setup = await configure(link, settings.protocol, settings.rate_hz, second_antenna, self._take)
         finally:
-            self._identifying = False
+            heard, self._unidentified = self._unidentified, None
         if self.setup is None or setup.message != self.setup.message:
             _log.log(logging.INFO if setup.ok else logging.WARNING, "%s: %s", settings.name, setup.message)
         facts, self.setup, self.baud = self.source.decoder.facts, setup, link.baud
         facts.serial_number, facts.model = setup.serial_number or facts.serial_number, facts.model or setup.model
+        if heard and self._record and not self.source.wrong_receiver:
+            self._record(settings.name, bytes(heard))  # some receivers send their ephemerides only now
 
     async def _read(self, link: Link) -> NoReturn:
         while True:
@@ -155,8 +158,10 @@ class Receiver(Feed):
         except Exception as error:
             records = []
             self._replace_decoder(error)
+        if self._unidentified is not None:
+            self._unidentified += data
         # With two receivers in each other's ports all checks pass, and the heading is 180 degrees out.
-        if self._identifying or self.source.wrong_receiver:
+        if self._unidentified is not None or self.source.wrong_receiver:
             records = [record for record in records if not isinstance(record, Epoch)]
         elif self._record:
             self._record(self._settings.name, data)

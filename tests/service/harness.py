@@ -14,7 +14,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -171,11 +171,10 @@ class Daemon:
     @property
     def notices(self):
         """All that it has told systemd."""
-        try:
+        with suppress(OSError):
             while True:
                 self._notices.append(self._socket.recv(4096).decode())
-        except BlockingIOError:
-            return self._notices
+        return self._notices
 
     def stop(self, number=signal.SIGTERM):
         """The exit code."""

@@ -1,0 +1,216 @@
+"""The whole daemon: against `solve`, against its schema, across restarts, and with faults of its own."""
+
+import csv
+import heapq
+import io
+import json
+import math
+import os
+import socket
+import time
+import tty
+from pathlib import Path
+
+import jsonschema
+import pytest
+
+from attitude_daemon.simulate import STILL, Scenario, Voyage
+from attitude_daemon.simulate.logs import write_logs
+from attitude_daemon.simulate.terminals import Fleet
+from drivers.detect import open_decoder
+from drivers.records import Epoch
+from tests.service.harness import (
+    Daemon,
+    Mosquitto,
+    Subscriber,
+    aboard,
+    attitude,
+    is_fixed,
+    wait_for,
+    write_config,
+)
+from tests.support import shared
+
+SCHEMA = json.loads((Path(__file__).parents[2] / "docs/mqtt.schema.json").read_text())
+
+
+def hold_against_schema(heard):
+    for topic in heard.messages:
+        validator = jsonschema.Draft202012Validator({"$defs": SCHEMA["$defs"], "$ref": f"#/$defs/{topic}"})
+        assert heard.all(topic)
+        for content in heard.all(topic):
+            validator.validate(content)
+
+
+def solved_headings(config):
+    rows = csv.DictReader(io.StringIO(attitude("solve", "--config", config, "--output", "-").stdout))
+    return {float(row["gps_tow_s"]): float(row["heading_deg"]) for row in rows if is_fixed(row)}
+
+
+def published_headings(heard):
+    return {one["gps_tow_s"]: one["heading_deg"] for one in heard.all("solution") if is_fixed(one)}
+
+
+def pieces(path, port):
+    """The file, cut after each epoch."""
+    decoder, data, start = open_decoder("novatel"), path.read_bytes(), 0
+    cuts = [at for at in range(len(data)) if data.startswith(b"\xaa\x44\x12", at)][1:]
+    for before, end in zip([0, *cuts], [*cuts, len(data)], strict=True):
+        for epoch in [record for record in decoder.feed(data[before:end]) if isinstance(record, Epoch)]:
+            yield round(epoch.gps_s), port, data[start:end]
+            start = end
+
+
+def test_novatel_1m7_through_pseudo_terminals_gives_what_solve_gives(tmp_path):
+    recording = shared("recordings/novatel-1m7")
+    expected, antennas, ends = solved_headings(recording / "vessel.toml"), (recording / "vessel.toml").read_text(), []
+    for name in ("rcvr1.dat", "rcvr2.dat"):
+        ends.append(os.openpty())
+        tty.setraw(ends[-1][1])
+        antennas = antennas.replace(name, os.ttyname(ends[-1][1]))
+    streams = [pieces(recording / f"rcvr{index + 1}.dat", master) for index, (master, _) in enumerate(ends)]
+    with (
+        Mosquitto(tmp_path) as broker,
+        Subscriber(broker.port) as heard,
+        Daemon(write_config(tmp_path, antennas, broker.port)),
+    ):
+        heard.first("online", bool)
+        for _, master, data in list(heapq.merge(*streams)):
+            os.write(master, data)
+            time.sleep(0.002)
+        heard.first("solution", lambda one: (one["gps_tow_s"] or 0) >= max(expected))
+    for end in sum(ends, ()):
+        os.close(end)
+    assert len(expected) >= 535 and published_headings(heard) == expected
+    assert all(abs(heading_deg - 91.8) < 1 for heading_deg in expected.values())
+    hold_against_schema(heard)
+    assert {(message.qos, message.retained) for message in heard.messages["solution"]} == {(0, False)}
+    assert {message.qos for message in heard.messages["event"]} == {1}
+
+
+def test_recorded_sources_across_a_week_roll_over(tmp_path):
+    voyage = Voyage(Scenario(duration_s=8, start_gps_s=2350 * 604_800 - 4, unflagged_slips_per_min=2))
+    write_logs(voyage, tmp_path / "logs", "ubx")
+    config = tmp_path / "logs/vessel.toml"
+    expected = solved_headings(config)
+    with Mosquitto(tmp_path) as broker, Subscriber(broker.port, "fleet/anna") as heard:
+        write_config(config.parent, config.read_text(), broker.port, 'prefix = "fleet/anna"')
+        with Daemon(config, "--speed", "5"):
+            status = heard.first("status", lambda status: status["receivers"][0]["link"] == "ended")
+            assert heard.next_solution(lambda one: one["reason"])["gps_week"] == 2350
+    assert published_headings(heard) == expected and len(expected) > 70
+    assert min(expected) < 1 and max(expected) > 604_799
+    assert status["receivers"][0]["problems"] == ["the recording has ended"]
+    assert any(event["kind"] == "slip" for event in heard.all("event"))
+    hold_against_schema(heard)
+
+
+def test_a_restart_fixes_from_saved_ephemerides_and_a_damaged_file_is_set_aside(tmp_path):
+    fleet, state = Fleet(Voyage(Scenario(duration_s=math.inf)), tmp_path), tmp_path / "state/ephemerides.json"
+    with Mosquitto(tmp_path) as broker, Subscriber(broker.port) as heard:
+        config = write_config(tmp_path, fleet.config_text(), broker.port)
+        state.parent.mkdir()
+        state.write_text('{"version": 1, "crc32": 5, "cont')
+        with Daemon(config) as daemon:
+            assert "damaged" in daemon.log and state.with_suffix(".damaged").exists()
+            for receiver in fleet.receivers:
+                receiver.port.sends_navigation = False
+            # The devices were missing at boot.
+            with fleet:
+                status = heard.next_status(lambda status: "ephemeris" in str(status["receivers"][0]["problems"]))
+                assert "RXM-SFRBX" in status["receivers"][0]["problems"][0]
+                assert status["solution"]["reason"].startswith("no_ephemeris")
+                fleet.receivers[0].port.sends_navigation = True
+                heard.next_solution(is_fixed)
+                wait_for(state.exists, "the state file")
+                assert daemon.stop() == 0 and "STOPPING=1" in daemon.notices
+
+                fleet.receivers[0].port.sends_navigation = False
+                wait_for(lambda: heard.all("online")[-1] is False, "the farewell")
+                since = len(heard.messages["solution"])
+                with Daemon(config):
+                    heard.first("solution", is_fixed, since)
+    assert not any("no_ephemeris" in (one["reason"] or "") for one in heard.all("solution")[since:])
+
+
+#: Each fault strikes once, when a file of its name appears.
+FAULTS = """
+import os, time
+from attitude_daemon.outputs.stream import Stream
+from attitude_daemon.service.bridge import Bridge
+from attitude_daemon.service.daemon import Daemon
+from attitude_daemon.solver import Solver
+from drivers.detect import open_decoder
+from drivers.links import Link
+
+def sabotage(owner, method, flag, harm=lambda: 1 / 0):
+    real = getattr(owner, method)
+    def wrapper(*arguments):
+        if os.path.exists(FOLDER + flag):
+            os.remove(FOLDER + flag)
+            harm()
+        return real(*arguments)
+    setattr(owner, method, wrapper)
+
+def jump():
+    real = time.time
+    time.time = lambda: real() - 400 * 86400
+
+sabotage(type(open_decoder()), "feed", "decoder")
+sabotage(Link, "read", "link")
+sabotage(Solver, "step", "solver")
+sabotage(Stream, "take", "output")
+sabotage(Bridge, "publish", "bridge")
+sabotage(Daemon, "_status", "status")
+sabotage(Solver, "step", "clock", jump)
+sabotage(Solver, "step", "hang", lambda: time.sleep(1000))
+"""
+
+
+def test_no_exception_takes_the_rest_down_and_a_hang_starves_the_watchdog(tmp_path):
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as plotter:
+        plotter.bind(("127.0.0.1", 0))
+        output = f'[[output]]\ntarget = "udp://127.0.0.1:{plotter.getsockname()[1]}"'
+        prelude = f"FOLDER = {str(tmp_path) + '/'!r}\n{FAULTS}"
+        with aboard(tmp_path, Scenario(duration_s=math.inf), output, prelude=prelude) as ship:
+            for fault in ("decoder", "link", "solver", "output", "bridge", "status", "clock"):
+                (tmp_path / fault).touch()
+                wait_for(lambda fault=fault: not (tmp_path / fault).exists(), f"the fault in the {fault}")
+                ship.heard.next_solutions(2)
+                assert abs(ship.error_deg(ship.heard.next_solution(is_fixed))) < 2
+            ship.heard.next_status(lambda status: status["outputs"][0]["ok"] and status["valid"])
+            assert ship.daemon.log.count("ZeroDivisionError") == 6
+            assert any((one["reason"] or "").startswith("fault") for one in ship.heard.all("solution"))
+            hold_against_schema(ship.heard)
+
+            fed = ship.daemon.notices.count("WATCHDOG=1")
+            wait_for(lambda: ship.daemon.notices.count("WATCHDOG=1") > fed, "the watchdog to be fed")
+            (tmp_path / "hang").touch()
+            wait_for(lambda: not (tmp_path / "hang").exists(), "the hang")
+            fed = ship.daemon.notices.count("WATCHDOG=1")
+            time.sleep(1.5)
+            assert ship.daemon.notices.count("WATCHDOG=1") == fed
+
+
+def test_pinned_receivers_in_each_others_ports_give_no_heading(tmp_path):
+    fleet = Fleet(Voyage(Scenario(duration_s=math.inf, motion=STILL)), tmp_path)
+    antennas = fleet.config_text("configure = true\n")
+    for name, serial_number in (("antenna1", "00000000A1"), ("antenna2", "00000000A0")):
+        antennas = antennas.replace(f'"{name}"\n', f'"{name}"\nserial_number = "{serial_number}"\n')
+    mounting = "[mounting]\nheading_deg = 2.5"
+    with fleet, Mosquitto(tmp_path) as broker, Subscriber(broker.port) as heard:
+        with Daemon(write_config(tmp_path, antennas, broker.port, mounting)) as daemon:
+            event = heard.first("event", lambda event: "swapped" in event["message"])
+            assert event["kind"] == "problem"
+            screen = attitude("status", "--config", daemon.config)
+            assert screen.returncode == 1 and "not 00000000A1" in screen.stdout and "heading 2.5" in screen.stdout
+            assert not any(map(is_fixed, heard.all("solution")))
+
+            first, second = (receiver.path for receiver in fleet.receivers)
+            devices = os.readlink(first), os.readlink(second)
+            for path, device in zip((second, first), devices, strict=True):
+                path.unlink()
+                path.symlink_to(device)
+            heading_deg = heard.next_solution(is_fixed)["heading_deg"]
+        turned_deg = (heading_deg - fleet.voyage.attitude_deg(fleet.voyage.start_gps_s)[0]) % 360
+    assert turned_deg == pytest.approx(180 - 2.5, abs=1)

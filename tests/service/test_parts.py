@@ -1,0 +1,153 @@
+"""The daemon's small parts, one by one."""
+
+import asyncio
+import json
+import logging
+import os
+import re
+import socket
+from pathlib import Path
+
+import aiomqtt
+import msgspec
+import pytest
+
+from attitude_daemon.config import load_config
+from attitude_daemon.core.reasons import Reason
+from attitude_daemon.core.settings import Mounting
+from attitude_daemon.core.solution import BaselineCheck, Solution
+from attitude_daemon.service.broker import embedded_broker
+from attitude_daemon.service.clock import GpsClock
+from attitude_daemon.service.health import axis_states
+from attitude_daemon.service.logs import FloodGuard
+from attitude_daemon.service.screen import render
+from attitude_daemon.service.state import StateFile
+from attitude_daemon.service.status import ReceiverStatus, Status
+from attitude_daemon.simulate import Scenario, Voyage
+from tests.service.harness import free_port, write_config
+from tests.service.test_config import PAIR
+
+DOCS = Path(__file__).parents[2] / "docs"
+START_GPS_S = 1.4e9
+
+
+def test_the_clock_ignores_jitter_and_knows_a_burst_of_old_epochs():
+    clock = GpsClock()
+    assert clock.gps_s(0.0) is None
+    assert all(clock.hear(START_GPS_S + count / 10, count / 10 + 0.03 * (count % 3)) for count in range(50))
+    assert clock.gps_s(7.0) == pytest.approx(START_GPS_S + 7, abs=1e-5)
+    burst = [clock.hear(START_GPS_S + count / 10, 9.05) for count in range(50, 91)]
+    assert burst == [False] * 26 + [True] * 15
+
+
+def test_the_clock_follows_a_lasting_delay():
+    clock = GpsClock()
+    fresh = [clock.hear(START_GPS_S + count / 10, count / 10 + 4 * (count >= 50)) for count in range(100)]
+    assert not fresh[50] and all(fresh[62:])
+    assert clock.monotonic_s(START_GPS_S + 10) == pytest.approx(14, abs=1e-5)
+
+
+def test_an_hour_of_flapping_logs_a_line_a_minute_and_hides_nothing_else():
+    now_s, passed = 0.0, []
+    guard = FloodGuard(lambda: now_s)
+    for count in range(36_000):
+        now_s = count / 10
+        words = "the disk is full" if count == 9999 else f"rx1: lags by {count / 7:.2f} s"
+        record = logging.makeLogRecord({"msg": words, "levelno": logging.WARNING})
+        passed += [record.getMessage()] if guard.filter(record) else []
+    assert 60 <= len(passed) <= 65 and "the disk is full" in passed
+    assert re.search(r"and (599|600) more times", passed[-1])
+
+
+@pytest.fixture(scope="module")
+def ephemerides():
+    return Voyage(Scenario(signals=("G1", "R1", "E1", "C2"))).ephemerides
+
+
+def test_the_state_file_gives_back_exactly_what_was_saved(tmp_path, ephemerides):
+    StateFile(tmp_path / "new").save(ephemerides)
+    assert set(StateFile(tmp_path / "new").load()) == set(ephemerides)
+    assert os.listdir(tmp_path / "new") == ["ephemerides.json"]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: data[:-40],
+        lambda data: b"\xff" * 99,
+        lambda data: b"[" * 99_999,
+        lambda data: data.replace(b'"sqrt_a":5', b'"sqrt_a":6', 1),
+        lambda data: data.replace(b'"version":1', b'"version":2'),
+    ],
+)
+def test_a_damaged_state_file_is_set_aside(tmp_path, ephemerides, damage, caplog):
+    StateFile(tmp_path).save(ephemerides)
+    path = tmp_path / "ephemerides.json"
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    assert StateFile(tmp_path).load() == [] and "set aside" in caplog.text
+    assert not path.exists() and path.with_suffix(".damaged").read_bytes() == damaged
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, ephemerides):
+    state = StateFile(tmp_path)
+    state.save(ephemerides[:3])
+    (tmp_path / "ephemerides.new").mkdir()
+    state.save(ephemerides)
+    assert "cannot save" in state.problem and state.load() == ephemerides[:3]
+
+
+def test_the_screen_says_it_in_words_and_passes_no_control_character():
+    solution = Solution(status="fixed", heading_deg=359.996, heading_sd_deg=0.1, roll_deg=20.0, antennas=2)
+    status = Status(
+        valid=True,
+        uptime_s=7300,
+        solution=solution,
+        axes=axis_states(solution, ["heading", "roll"]),
+        mounting=Mounting(heading_deg=-1.25),
+        receivers=[ReceiverStatus(name="[red]\x1b[2J", source="/dev/ttyS0", link="down", problems=["unplugged"])],
+        baselines=[BaselineCheck(antennas=("a", str(n)), configured_m=1, measured_m=1.3, ok=n < 27) for n in range(28)],
+    )
+    screen = re.sub(" +", " ", render(status))
+    for words in (
+        *("Heading : 0.00 degrees", "Pitch : not fitted", "Roll : +20.00 degrees (starboard down)", "heading -1.25"),
+        *("a to 27 1.000 m 1.300 m WRONG", "and 22 more", "[red]?[2J (/dev/ttyS0): unplugged", "2 h 1 min"),
+    ):
+        assert words in screen
+
+
+def test_the_embedded_broker_drops_a_client_that_never_reads(tmp_path):
+    port = free_port()
+    config = load_config(write_config(tmp_path, PAIR, port, embedded=True))
+    connect_and_subscribe = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x00\x00\x01x" + b"\x82\x06\x00\x01\x00\x01#\x00"
+
+    async def publish(deaf):
+        async with embedded_broker(config), aiomqtt.Client("127.0.0.1", port) as client:
+            deaf.connect(("127.0.0.1", port))
+            deaf.sendall(connect_and_subscribe)
+            await client.subscribe("news")
+            for _ in range(200):
+                await client.publish("bulk", bytes(50_000), qos=1)
+            await client.publish("news", b"still here")
+            assert (await anext(client.messages)).payload == b"still here"
+            with pytest.raises(OSError):
+                for _ in range(100):
+                    deaf.sendall(b"\xc0\x00")
+                    await asyncio.sleep(0.01)
+
+    with socket.socket() as deaf:
+        deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
+        asyncio.run(asyncio.wait_for(publish(deaf), 60))
+
+
+def test_troubleshooting_has_a_row_for_every_reason_and_no_other():
+    table = (DOCS / "troubleshooting.md").read_text().partition("## Reasons")[2].partition("\n## ")[0]
+    assert sorted(re.findall(r"^\| `(\w+)` \|.+\|.+\|$", table, re.MULTILINE)) == sorted(Reason)
+
+
+def test_the_schema_and_the_manual_have_every_field():
+    schema, manual = json.loads((DOCS / "mqtt.schema.json").read_text())["$defs"], (DOCS / "mqtt.md").read_text()
+    for name, described in msgspec.json.schema_components([Status])[1].items():
+        fields = list(described["properties"])
+        assert schema[re.sub(r"\B([A-Z])", r"_\1", name).lower()]["required"] == fields
+        assert [field for field in fields if f"`{field}`" not in manual] == []
