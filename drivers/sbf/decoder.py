@@ -12,7 +12,7 @@ from drivers.sbf import navigation
 from drivers.sbf.measurements import MeasurementReader
 
 #: A MeasEpoch of 100 satellites, each with six signals on two antennas, takes 15 kB.
-MAX_FRAME_BYTES = 32_768
+MAX_FRAME_BYTES = 16_384
 
 _NAMES = {
     **{4027: "MeasEpoch", 4109: "Meas3Ranges", 4006: "PVTCartesian", 4007: "PVTGeodetic"},
@@ -20,6 +20,8 @@ _NAMES = {
     **{4017: "GPSRawCA", 4066: "QZSRawL1CA", 4023: "GALRawINAV", 4022: "GALRawFNAV", 4047: "BDSRaw", 4026: "GLORawCA"},
     **{5902: "ReceiverSetup", 5914: "ReceiverTime"},
 }
+_FIRST_NUMBER = 4000
+_NUMBER_AND_LENGTH = struct.Struct("<4xHH")
 _STAMP = struct.Struct("<4xH2xIHx")
 _SETUP_FIELDS = slice(156, 176), slice(176, 196), slice(328, 368)
 _LEAP_SECONDS = struct.Struct("<20xb")
@@ -28,8 +30,8 @@ _SCRAMBLED = 0x80
 
 
 def _length(header: bytes) -> int:
-    length = header[6] + 256 * header[7]
-    return 0 if length % 4 else length
+    number, length = _NUMBER_AND_LENGTH.unpack(header)
+    return 0 if length % 4 or number & 0x1FFF < _FIRST_NUMBER else length
 
 
 def _is_intact(block: bytes) -> bool:

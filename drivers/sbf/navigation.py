@@ -1,6 +1,5 @@
 """Navigation blocks: ephemerides that the receiver has decoded, and raw bits."""
 
-import math
 import re
 import struct
 from typing import Any
@@ -42,7 +41,7 @@ _GLONASS = _Fields(
 _FNAV_SOURCE = 16
 _GALILEO_SIGNALS = ("e1b", "e5b", "e5a")
 #: Septentrio's mark for a missing number is -2e10.
-_LARGEST_DELAY_S = 1.0
+_LARGEST_NUMBER, _LARGEST_DELAY_S = 1e10, 1.0
 
 DECODED_BLOCKS = {"GPSNav": GPS, "QZSNav": QZSS, "GALNav": GALILEO, "BDSNav": BEIDOU, "GLONav": GLONASS}
 #: The system, and the number of 32-bit words.
@@ -127,7 +126,9 @@ def _galileo_status(fields: dict[str, Any]) -> tuple[int, float, int]:
 
 
 def _glonass(satellite: int, fields: dict[str, Any], near_gps_s: float | None) -> GlonassEphemeris:
-    if not (math.isfinite(sum(fields.values())) and fields["frequency"] - 8 in glonass.CHANNELS):
+    if not (
+        all(abs(number) < _LARGEST_NUMBER for number in fields.values()) and fields["frequency"] - 8 in glonass.CHANNELS
+    ):
         raise ValueError("not a number, or no such channel")
     week_start_s = gps.full_week(fields["week"] % 1024, near_gps_s) * WEEK_S
     return GlonassEphemeris(

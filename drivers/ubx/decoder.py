@@ -37,7 +37,8 @@ def _is_intact(frame: bytes) -> bool:
 
 class UbxDecoder(FramedDecoder):
     protocol = "ubx"
-    formats = (FrameFormat(rb"\xb5\x62....", MAX_FRAME_BYTES, _is_intact, _length),)
+    # There is no class 0; with it, the two sync bytes before any six zeros would be an intact frame.
+    formats = (FrameFormat(rb"\xb5\x62[^\0]...", MAX_FRAME_BYTES, _is_intact, _length),)
     raw_data_hint = "set `configure = true`, or turn on UBX-RXM-RAWX and UBX-RXM-SFRBX; not every u-blox model has them"
 
     def __init__(self, near_gps_s: float | None = None) -> None:

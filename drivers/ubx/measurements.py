@@ -99,7 +99,7 @@ class MeasurementReader:
             return None
         if not -1 < tow_s < WEEK_S + 1:
             raise ValueError("not a time of week")
-        weeks_over, tow_s = divmod(tow_s, WEEK_S)
+        weeks_over, tow_s = divmod(round(tow_s, 10), WEEK_S)  # unrounded, -1e-20 would leave a whole week
         epoch = Epoch(week + int(weeks_over), tow_s, np.zeros(len(records), OBSERVATION))
         self._epochs += 1
         count = _observe(records, has_signals, epoch.gps_s, self._epochs, self._arcs, epoch.observations)

@@ -3,6 +3,7 @@
 All figures are CPU time, the best of three. convbin reads a log twice and writes RINEX, so it does more than decode.
 """
 
+import re
 import resource
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from pathlib import Path
 from drivers.detect import open_decoder, warm_up
 from tests.support import program
 from tests.wire.captures import content, decode, epochs_of
-from tests.wire.mutations import simulated_oncore
+from tests.wire.mutations import all_frames, simulated_oncore
 
 #: Name, capture, and convbin's options where it can read that.
 CASES = (
@@ -29,13 +30,21 @@ CASES = (
     ("Oncore, simulated", None, None),
     ("RINEX 3", "recordings/mosaic-1m/rover.obs.gz", ["-r", "rinex"]),
 )
+#: How the frames start that come faster with the rate of measurement. Navigation data does not.
+MEASUREMENTS = re.compile(
+    rb"\xb5\x62\x02[\x10\x15]|\xd3..[\x43-\x47]|\$@..\xbb|\xaa\x44\x12.[\x2b\x8c]\0|#RANGE|\xaa\x44\x11.\x20|@@Eg",
+    re.DOTALL,
+)
+NEAR_GPS_S = 2240.3 * 604_800
 RATE_HZ, MOST_SHARE = 20, 0.02
 FILE_CHUNK_BYTES, SERIAL_CHUNK_BYTES = 65_536, 512
 
 
 def our_time_s(data, chunk_bytes):
     chunks = [data[at : at + chunk_bytes] for at in range(0, len(data), chunk_bytes)]
-    decoder, start_s = open_decoder(), time.process_time()
+    decoder = open_decoder(near_gps_s=NEAR_GPS_S)
+    decoder.feed(b"")  # builds the scanner
+    start_s = time.process_time()
     for chunk in chunks:
         decoder.feed(chunk)
     decoder.flush()
@@ -64,8 +73,11 @@ def main():
         data = content(capture) if capture else simulated_oncore(600)
         epochs = epochs_of(decode(data)[0])
         signals = sum(len(epoch.observations) for epoch in epochs) / len(epochs)
-        # The capture's other messages count as if they too came 20 times as often.
-        shares.append(best(our_time_s, data, SERIAL_CHUNK_BYTES) / len(epochs) * RATE_HZ)
+        # A second at 20 Hz is one epoch of the capture with all its other messages, and 19 bare ones.
+        bare = b"".join(filter(MEASUREMENTS.match, all_frames(data))) or data
+        assert len(epochs_of(decode(bare, near_gps_s=NEAR_GPS_S)[0])) == len(epochs)
+        whole_s, bare_s = (best(our_time_s, stream, SERIAL_CHUNK_BYTES) for stream in (data, bare))
+        shares.append((whole_s + (RATE_HZ - 1) * bare_s) / len(epochs))
         ours = len(data) / best(our_time_s, data, FILE_CHUNK_BYTES) / 1e6
         theirs = "-"
         if options:

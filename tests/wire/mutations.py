@@ -67,11 +67,15 @@ def simulated_oncore(seconds):
     return b"".join([ranges[0], *map(encoder.ephemeris, voyage.ephemerides), *ranges[1:]])
 
 
+def all_frames(data):
+    return [frame for _, frame in Scanner(_FORMATS, StreamFacts()).feed(data)]
+
+
 @functools.cache
 def _pieces(name):
     """A seed's frames, or a RINEX file's lines."""
     data = simulated_oncore(40) if name == "simulated oncore" else content(name)
-    return [frame for _, frame in Scanner(_FORMATS, StreamFacts()).feed(data)] or data.splitlines(keepends=True)
+    return all_frames(data) or data.splitlines(keepends=True)
 
 
 def _damaged(piece, rng):

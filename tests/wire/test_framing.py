@@ -20,7 +20,7 @@ GOOD = {
 NEAR_GPS_S = frames.WEEK * 604_800
 #: Headers that claim a long frame, of each protocol.
 FALSE_HEADERS = [
-    *(b"\xb5\x62\x02\x15\x00\x1f", b"\xb5\x62\x02\x15\xff\xff", b"\xd3\x03\xff", b"$@\0\0\xbb\x0f\x00\x70", b"$GPGGA,"),
+    *(b"\xb5\x62\x02\x15\x00\x1f", b"\xb5\x62\x02\x15\xff\xff", b"\xd3\x03\xff", b"$@\0\0\xbb\x0f\x00\x30", b"$GPGGA,"),
     *(b"\xaa\x44\x12\x1c\x2b\0\0\0\x00\x20" + bytes(18), b"\xaa\x44\x11\0\x20\0\0\0\x00\x04\0\0", b"@@Cj", b"#RANGEA,"),
 ]
 
@@ -51,6 +51,11 @@ def test_a_cut_or_damaged_frame_costs_only_itself(protocol):
             decoder = open_decoder(protocol, NEAR_GPS_S)
             assert len(decoder.feed(broken + frame)) == 1
             assert (decoder.facts.bad_frames, decoder.facts.skipped_bytes) == (1, len(broken))
+
+
+def test_sync_bytes_before_zeros_do_not_break_the_frame_around_them():
+    decoder = decode(frames.sbf(4007, b"\xb5\x62" + bytes(78)))[1]
+    assert (decoder.detected, decoder.facts.bad_frames) == ("sbf", 0)
 
 
 def test_nmea_between_frames_is_no_error():

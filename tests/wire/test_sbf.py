@@ -1,5 +1,6 @@
 import dataclasses
 import math
+import struct
 
 import pytest
 
@@ -87,7 +88,7 @@ def test_what_cannot_be_used_is_explained(block, words):
         sbf(4027, bytes([1, 0, 0, 0, 0, 0]) + sbf_satellite()),
         sbf(4027, b""),
         sbf(5891, b"\5" + bytes(20)),
-        resealed(b"$@" + bytes(6)),
+        resealed(b"$@\0\0\xbb\x0f\0\0"),
     ],
 )
 def test_content_that_contradicts_itself_costs_only_its_block(block):
@@ -105,6 +106,12 @@ def test_real_raw_bits_pass_their_checks_and_agree_with_the_receivers_own_decodi
     own = [dataclasses.astuple(ephemeris) for ephemeris in decode(*blocks(4002))[0]]
     for ephemeris in raw:
         assert pytest.approx(dataclasses.astuple(ephemeris), rel=1e-7, abs=0) in own
+
+
+def test_a_glonass_position_that_would_overflow_is_a_bad_block():
+    block = next(f for f in frames_of(content(named("log_0000")), SbfDecoder) if f[4] == 4004 % 256)
+    records, decoder = decode(block, resealed(block[:16] + struct.pack("<d", -1e308) + block[24:]))
+    assert (len(records), decoder.facts.bad_frames) == (1, 1)
 
 
 def test_a_capture_of_all_blocks():

@@ -54,6 +54,11 @@ def test_a_new_week_is_no_slip():
     assert flags(*data) == [0, 0, 0]
 
 
+def test_a_time_a_hair_before_the_week_stays_a_time_of_week():
+    (epoch,) = decode(rawx(-1e-20, rawx_signal()))[0]
+    assert (epoch.week, epoch.tow_s) == (WEEK, 0)
+
+
 def test_week_0_is_left_out_with_a_note():
     records, decoder = decode(rawx(1, rawx_signal(), week=0))
     assert (records, decoder.facts.leap_seconds, decoder.facts.bad_frames) == ([], None, 0)
