@@ -1,9 +1,6 @@
 """`attitude demo`."""
 
 import math
-import signal
-import tempfile
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -22,10 +19,6 @@ def command(
     """Run simulated receivers, the real daemon and its broker. Exits 0 if the heading was fixed, and never wrongly."""
     if not seconds > 0:
         raise InputError("--seconds: expected a number above 0")
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)
     from attitude_daemon.demo import demo_scenario, demonstrate  # after the check, since numba is slow to load
 
-    scenario = demo_scenario(array.lower(), seed)
-    with tempfile.TemporaryDirectory(prefix="attitude-demo-") as folder:
-        raise typer.Exit(0 if demonstrate(scenario, protocol.lower(), Path(folder), seconds) else 1)
+    raise typer.Exit(0 if demonstrate(demo_scenario(array.lower(), seed), protocol.lower(), seconds) else 1)

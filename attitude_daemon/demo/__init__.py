@@ -6,8 +6,11 @@ import math
 import signal
 import socket
 import sys
+import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import aiomqtt
@@ -48,21 +51,25 @@ def demo_scenario(array: str, seed: int) -> Scenario:
     )
 
 
-def demonstrate(scenario: Scenario, protocol: str, folder: Path, seconds: float) -> bool:
-    """Runs for so long or until interrupted, with all its files in the folder. True if it fixed, and never wrongly."""
+def demonstrate(scenario: Scenario, protocol: str, seconds: float) -> bool:
+    """Runs for so long or until interrupted. True if it fixed, and never wrongly."""
     encoder_for(protocol)
-    for name in ("mqtt", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
-    with Display() as display:
+    for library in ("mqtt", "asyncio"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+    interruption = _Interruption()
+    with tempfile.TemporaryDirectory(prefix="attitude-demo-") as name, Display() as display:
+        folder = Path(name)
         display.waiting("Setting up the simulated vessel")
-        fleet = Fleet(Voyage(scenario), folder, protocol)
+        with interruption.at_once():
+            fleet = Fleet(Voyage(scenario), folder, protocol)
         config, score = _configure(fleet, folder), Score(fleet.voyage)
         for receiver in fleet.receivers:
             receiver.plug()
         with DaemonProcess(config.path) as daemon:
             display.waiting("Starting the daemon")
-            next(fleet.voyage.epochs())  # compiles the simulator meanwhile
-            failure = asyncio.run(_Watch(config, fleet, daemon, display, score).run(seconds))
+            with interruption.at_once():
+                next(fleet.voyage.epochs())  # compiles the simulator meanwhile
+            failure = asyncio.run(_Watch(config, fleet, daemon, display, score, interruption).run(seconds))
     if failure:
         print(f"attitude: {failure}", file=sys.stderr)
     else:
@@ -78,42 +85,68 @@ def _configure(fleet: Fleet, folder: Path) -> Config:
     return load_config(write_config(fleet.voyage, folder, [receiver.path.name for receiver in fleet.receivers], tables))
 
 
+class _Interruption:
+    """Only notes a signal to end, so that it cannot strike while a process or a file is half made."""
+
+    def __init__(self) -> None:
+        self.came = self._at_once = False
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._note)
+
+    @contextmanager
+    def at_once(self) -> Iterator[None]:
+        """For long work that can be dropped: here the signal raises KeyboardInterrupt."""
+        self._at_once = True
+        if self.came:
+            self._note()
+        yield
+        self._at_once = False
+
+    def _note(self, *_: object) -> None:
+        self.came = True
+        if self._at_once:
+            self._at_once = False
+            raise KeyboardInterrupt
+
+
+@dataclass
 class _Watch:
     """Learns all that it shows from MQTT, as any subscriber would."""
 
-    def __init__(self, config: Config, fleet: Fleet, daemon: DaemonProcess, display: Display, score: Score) -> None:
-        self._config, self._fleet, self._daemon, self._display, self._score = config, fleet, daemon, display, score
-        self._access, self._topics = BrokerAccess(config), topics(config.mqtt.prefix)
-        self._stop = asyncio.Event()
+    config: Config
+    fleet: Fleet
+    daemon: DaemonProcess
+    display: Display
+    score: Score
+    interruption: _Interruption
 
     async def run(self, seconds: float) -> str | None:
         """Gives what went wrong, if anything did."""
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            asyncio.get_running_loop().add_signal_handler(number, self._stop.set)
-        while not self._stop.is_set():
-            if failure := self._daemon.failure():
+        while not self.interruption.came:
+            if failure := self.daemon.failure():
                 return failure
-            if self._daemon.is_ready():
+            if self.daemon.is_ready():
                 return await self._sail(seconds)
             await asyncio.sleep(_POLL_S)
         return None
 
     async def _sail(self, seconds: float) -> str | None:
+        access, names = BrokerAccess(self.config), topics(self.config.mqtt.prefix)
         try:
-            async with self._access.connect() as client:
-                await client.subscribe([(self._topics.solution, 0), (self._topics.status, 0)])
-                self._display.started(self._access.address, self._topics.solution)
-                with self._fleet:
+            async with access.connect() as client:
+                await client.subscribe([(names.solution, 0), (names.status, 0)])
+                self.display.started(access.address, names.solution)
+                with self.fleet:
                     await self._follow(client, time.monotonic() + seconds)
         except BrokerError as error:
             await asyncio.sleep(2 * _POLL_S)  # Ctrl-C stops the daemon too, and may reach it first
-            if not self._stop.is_set():
-                return self._daemon.failure() or f"the daemon's broker at {self._access.address}: {error}"
+            if not self.interruption.came:
+                return self.daemon.failure() or f"the daemon's broker at {access.address}: {error}"
         return None
 
     async def _follow(self, client: aiomqtt.Client, end_s: float) -> None:
         listening = asyncio.create_task(self._listen(client))
-        while time.monotonic() < end_s and not (self._stop.is_set() or listening.done() or self._fleet.wait(0)):
+        while time.monotonic() < end_s and not (self.interruption.came or listening.done() or self.fleet.wait(0)):
             await asyncio.sleep(_POLL_S)
         listening.cancel()
         with suppress(asyncio.CancelledError):
@@ -125,7 +158,7 @@ class _Watch:
                 continue
             # Anybody on this machine may publish there too.
             with suppress(msgspec.DecodeError):
-                if message.topic.value == self._topics.solution:
-                    self._score.add(msgspec.json.decode(message.payload, type=Solution))
+                if message.topic.value == topics(self.config.mqtt.prefix).solution:
+                    self.score.add(msgspec.json.decode(message.payload, type=Solution))
                 else:
-                    self._display.show(msgspec.json.decode(message.payload, type=Status), self._score)
+                    self.display.show(msgspec.json.decode(message.payload, type=Status), self.score)

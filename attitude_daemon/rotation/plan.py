@@ -2,13 +2,14 @@
 
 import itertools
 import math
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, field
-from msgspec.structs import replace
+from msgspec.structs import force_setattr, replace
 
 from attitude_daemon.config_text import convert, label, parse
 from attitude_daemon.rotation.peng import AZIMUTH, ELEVATION, turn_factor
@@ -32,15 +33,14 @@ _NEEDS = {
 class Window(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
     """Times are seconds from the first epoch, or UTC. Turns count from the first window, not from the one before."""
 
-    start: float | datetime
-    end: float | datetime
+    start: Any
+    end: Any
     azimuth_deg: Annotated[float, Meta(ge=-720, le=720)] = 0.0
     elevation_deg: Annotated[float, Meta(ge=-720, le=720)] = 0.0
 
     def __post_init__(self) -> None:
-        for key, time in (("start", self.start), ("end", self.end)):
-            if not isinstance(time, datetime) and not 0 <= time < 1e9:
-                raise ValueError(f"{key}: expected seconds from the first epoch, 0 or more, or a date and time")
+        for key in ("start", "end"):
+            force_setattr(self, key, _time(key, getattr(self, key)))
         for key, turn_deg in (("azimuth_deg", self.azimuth_deg), ("elevation_deg", self.elevation_deg)):
             if 0 < abs(math.remainder(turn_deg, 360)) < _SMALLEST_TURN_DEG:
                 raise ValueError(f"{key}: a turn under {_SMALLEST_TURN_DEG:g} degree shows nothing; is it in degrees?")
@@ -83,6 +83,17 @@ def load_plan(path: Path, names: list[str]) -> Plan:
         raise InputError(f"{path}: {error}") from None
 
 
+def _time(key: str, value: object) -> float | datetime:
+    with suppress(ValueError):
+        if isinstance(value, str):
+            return datetime.fromisoformat(value.strip())
+    if isinstance(value, datetime):
+        return value
+    if isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < 1e9:
+        return value
+    raise ValueError(f"{key}: expected seconds from the first epoch, or a date and time like 2025-06-01T12:00:00Z")
+
+
 def _gps_s(time: float | datetime, first_gps_s: float) -> float:
     if not isinstance(time, datetime):
         return first_gps_s + time
@@ -98,9 +109,7 @@ def _check_times(windows: tuple[Window, ...]) -> None:
         raise ValueError(f"{label('window', 0)}: the first window is the starting position, and takes no turn")
     last_s = -math.inf
     for index, window in enumerate(windows):
-        if {isinstance(window.start, datetime), isinstance(window.end, datetime)} != {
-            isinstance(windows[0].start, datetime)
-        }:
+        if len({isinstance(time, datetime) for time in (windows[0].start, window.start, window.end)}) > 1:
             raise ValueError(f"{label('window', index)}: start: give all times in seconds, or all as date and time")
         start_s, end_s = window.span_gps_s(0.0)
         if start_s <= last_s:
@@ -123,7 +132,8 @@ def _algorithm(plan: Plan) -> Literal[1, 2, 3]:
         raise ValueError(f"algorithm: {plan.algorithm} needs {_NEEDS[plan.algorithm]}")
     if not any(allowed.values()):
         raise ValueError(f"window: these turns cannot give an axis; make {_NEEDS[3]}, or {_NEEDS[2]}")
-    return plan.algorithm or next(algorithm for algorithm in allowed if allowed[algorithm])
+    possible = [algorithm for algorithm in allowed if allowed[algorithm]]
+    return plan.algorithm or possible[0]
 
 
 def _give_an_axis(angles: list[float]) -> bool:

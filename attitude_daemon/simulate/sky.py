@@ -130,7 +130,7 @@ def _rounded(orbit: KeplerEphemeris) -> KeplerEphemeris:
         fields[name] = round((math.remainder(value, 2 * math.pi) if name in _ANGLES else value) / step) * step
     fields["issue"] = fields["clock_issue"] = 1 + count % {GALILEO: 127, BEIDOU: 24}.get(system, 239)
     if system == GALILEO:
-        fields |= {"accuracy_m": 3.12, "data_sources": _GALILEO_INAV_E1, "clock_issue": 0}
+        fields |= {"accuracy_m": 3.12, "data_sources": _GALILEO_INAV_E1}
     return replace(orbit, **fields)
 
 

@@ -12,6 +12,7 @@ from attitude_daemon.rotation.finding import find
 from attitude_daemon.rotation.plan import load_plan
 from attitude_daemon.simulate import Scenario, Voyage
 from attitude_daemon.simulate.turntable import TURNS_DEG, Turntable
+from drivers.signals import satellite_name
 
 BAR = ((0.0, 0.0, 0.0), (1.35, 0.0, 0.0))
 #: For each algorithm, a pedestal with no more right angles than it needs.
@@ -43,8 +44,6 @@ def errors_deg(voyage, direction):
 
 
 def integers_are_right(voyage, finding):
-    from drivers.signals import satellite_name
-
     truth, (epoch, *_) = next(voyage.epochs())
     names = [f"{satellite_name(row['satellite'])} L{row['band']}" for row in epoch.observations]
     single = dict(zip(names, truth.ambiguities[1] - truth.ambiguities[0], strict=True))
