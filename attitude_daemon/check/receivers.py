@@ -81,7 +81,7 @@ def _judge_stream(hearing: Hearing, protocol: str) -> Iterator[Finding]:
     yield Finding("ok", f"{who}: {messages or 'no message'}{part}")
     if pinned and serial_number is None:
         yield Finding("warning", f"it has not told its serial number, so {pinned} is unconfirmed: set configure = true")
-    elif pinned and serial_number and pinned.casefold() != serial_number.casefold():
+    elif pinned and serial_number and pinned.strip().casefold() != serial_number.casefold():
         yield Finding("problem", f"this is receiver {serial_number}, not {pinned}: are two cables swapped?")
     if facts.bad_frames > 2 + _MANY_BAD_FRAMES * facts.frames:
         cause = "" if hearing.is_file else ": check the cable, the baud rate, and that no other program reads the port"

@@ -3,7 +3,7 @@
 import math
 
 from attitude_daemon.simulate import Scenario
-from tests.service.harness import aboard, is_fixed, wait_for
+from tests.service.harness import START_TIMEOUT_S, aboard, is_fixed, wait_for
 
 FULL_DISK = "import shutil, types; shutil.disk_usage = lambda path: types.SimpleNamespace(total=1e12, free=0)"
 
@@ -12,7 +12,7 @@ def test_factory_receivers_give_the_heading_and_again_after_losing_their_set_up(
     options = {"protocols": ["ubx", "novatel"], "set_up": False, "prelude": FULL_DISK}
     keys = "configure = true\nrate_hz = 10\nbaud = 230400\n"
     with aboard(tmp_path, Scenario(duration_s=math.inf), "[record]\ndirectory = 'log'", keys, **options) as ship:
-        assert abs(ship.error_deg(ship.heard.next_solution(is_fixed))) < 1
+        assert abs(ship.error_deg(ship.heard.first("solution", is_fixed, timeout_s=START_TIMEOUT_S))) < 1
 
         replugged, restarted = ship.fleet.receivers
         replugged.unplug()

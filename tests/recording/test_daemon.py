@@ -6,7 +6,7 @@ import signal
 
 from attitude_daemon.config import load_config
 from attitude_daemon.simulate import Scenario
-from tests.service.harness import aboard, attitude, is_fixed, wait_for
+from tests.service.harness import START_TIMEOUT_S, aboard, attitude, is_fixed, wait_for
 
 
 def typed(text):
@@ -20,7 +20,7 @@ def test_solve_gives_what_was_published_also_after_a_power_cut(tmp_path):
     scenario = Scenario(duration_s=math.inf, unflagged_slips_per_min=1)
     record = "[record]\ndirectory = 'log'\nfile_minutes = 0.01"
     with aboard(tmp_path, scenario, record, protocols=["ubx", "novatel"]) as ship:
-        ship.heard.next_solution(is_fixed)
+        ship.heard.first("solution", is_fixed, timeout_s=START_TIMEOUT_S)  # the simulator may have to compile
         last_tow_s = ship.heard.next_solutions(20)[-1]["gps_tow_s"]
         parts = len(list(tmp_path.glob("log/antenna1/*")))
         wait_for(lambda: len(list(tmp_path.glob("log/antenna1/*"))) > parts + 2, "further parts")

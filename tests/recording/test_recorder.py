@@ -124,7 +124,7 @@ def test_nothing_of_the_users_is_overwritten_or_deleted(tmp_path):
     (tmp_path / "aft/notes.raw").write_text("mine")
     config = config_in(tmp_path, "max_total_mb = 0.05", directory=".")
     text = config.path.read_text()
-    record(config)
+    record(config, STREAM[:40_000])
     assert (config.path.read_text(), (tmp_path / "aft/notes.raw").read_text()) == (text, "mine")
     assert load_config(tmp_path / "recording.toml").names == config.names
 
