@@ -57,34 +57,40 @@ class _Output:
 
         self.stream, self.wake = Stream(settings), asyncio.Event()
         self.sent_s: OrderedDict[bytes, float] = OrderedDict()
-        self._settings, self._port = settings, Port()
+        self._settings = settings
+        self._port: Port | None = None  # None after a failure to open
         self._status = OutputStatus(target=settings.target, format=settings.format)
 
     async def run(self) -> None:
         await keep_trying(f"output {self._settings.target}", self._serve, self._failed)
 
     def status(self) -> OutputStatus:
-        port = self._port
+        port = self._port or Port()
         return msgspec.structs.replace(self._status, clients=port.clients, dropped_clients=port.dropped_clients)
 
     async def _serve(self) -> None:
-        async with open_port(self._settings.address, self._settings.baud) as self._port:
-            if self._status.problem is None:
-                self._status.ok = True
+        failed_sending, self._port = self._port is not None, None
+        async with open_port(self._settings.address, self._settings.baud) as port:
+            self._port = port
+            if not failed_sending:  # else only a message that goes out shows that it is mended
+                self._works()
             while True:
                 self.wake.clear()
                 now_s = time.monotonic()
-                if lines := self.stream.take(now_s, self._port.queued_s()):
-                    await self._port.send(lines)
+                if lines := self.stream.take(now_s, port.queued_s()):
+                    await port.send(lines)
                     self._note_sent(lines, now_s)
                 with suppress(TimeoutError):
                     async with asyncio.timeout(self.stream.due_s - time.monotonic()):
                         await self.wake.wait()
 
-    def _note_sent(self, lines: list[bytes], now_s: float) -> None:
+    def _works(self) -> None:
         if self._status.problem:
             log.info("output %s works again", self._settings.target)
         self._status.ok, self._status.problem = True, None
+
+    def _note_sent(self, lines: list[bytes], now_s: float) -> None:
+        self._works()
         self._status.messages += len(lines)
         if self._settings.format == "nmea":
             for sentence in map(bytes.rstrip, lines):

@@ -48,7 +48,7 @@ def searching(seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20, help="voyages for each row")
+    parser.add_argument("--seeds", type=int, default=10, help="voyages for each row")
     seeds = parser.parse_args().seeds
     coasting(seeds)
     print()

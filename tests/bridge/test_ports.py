@@ -98,6 +98,18 @@ def test_a_serial_line_that_is_missing_or_unplugged_is_reopened(tmp_path, caplog
     assert caplog.text.count("no such device") == 2
 
 
+def test_an_output_that_has_nothing_to_say_is_ok_once_it_opens(tmp_path):
+    async def scenario():
+        bridge = Bridge([OutputSettings(target=str(tmp_path / "autopilot"), sentences=("HDT",))])
+        async with running(bridge.run()):
+            await until(lambda: bridge.status()[0].problem)
+            with plugged_in(tmp_path / "autopilot") as far:
+                await until(lambda: bridge.status()[0].ok)
+                assert waiting(far) == b""
+
+    asyncio.run(scenario())
+
+
 def test_a_serial_line_that_takes_no_data_harms_nothing_else(tmp_path):
     async def scenario():
         with plugged_in(tmp_path / "stuck"), bound() as plotter:

@@ -1,6 +1,7 @@
 """Which sensors are believed, over more kinds of sensor and motion than whole voyages leave time for."""
 
 import math
+import random
 
 import numpy as np
 import pytest
@@ -79,3 +80,22 @@ def test_readings_that_are_no_numbers_are_ignored():
     aiding.add(AidReading(sensor="gyro", gps_s=math.nan, heading_deg=10))
     aiding.add(AidReading(sensor="gyro", gps_s=START_S, heading_deg=math.nan, roll_deg=math.inf))
     assert not aiding.heard and aiding.prior(START_S) is None
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_no_order_of_readings_fixes_and_clock_steps_breaks_it(seed):
+    dice, aiding, gps_s, estimates = random.Random(seed), Aiding(120), START_S, []
+    for _ in range(3000):
+        gps_s += dice.choices([0.1, 0.0, 0.005, 1.0, 3.0, -0.5, -100.0, 1e6], [500, 20, 20, 5, 1, 2, 0.5, 0.5])[0]
+        angles = [yawing(gps_s) % 360, 1.0, 5 * math.sin(gps_s), 0.0]
+        said = dice.choices([angles, [None] * 4, [dice.uniform(-180, 360)] * 4], [500, 20, 1])[0]
+        keys = ("heading_deg", "pitch_deg", "roll_deg", "rate_of_turn_deg_s")
+        aiding.add(AidReading(sensor=dice.choice("ab"), gps_s=gps_s, **dict(zip(keys, said, strict=True))))
+        estimates.append(aiding.prior(gps_s))
+        if gps_s % 40 < 30:
+            aiding.learn(gps_s, np.radians([*angles[:2], math.nan]), np.radians([dice.choice([0.1, 1.0]), 0.3, 1.0]))
+        else:
+            estimates.append(aiding.coast(gps_s))
+        aiding.take_events()
+    assert aiding.describe() and any(estimates)
+    assert all((np.isfinite(one.angles) == (one.sds >= 0)).all() for one in estimates if one)

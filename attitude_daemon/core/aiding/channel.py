@@ -209,7 +209,7 @@ class Channel:
         delay_s = _LOOP_DELAY_S
         if self.calibration:
             learnt_s = 3 * (max(self.calibration.latency_s, 0.0) + self.calibration.latency_sd_s)
-            delay_s = min(delay_s, learnt_s + self.track.interval_s + 0.2) + self.axis.fixes.interval_s
+            delay_s = min(delay_s, learnt_s + self.track.interval_s + 0.2) + 2 * self.axis.fixes.interval_s
         if self._interrupted or gps_s - self.axis.published_s <= delay_s:
             return
         ours = math.nan if self.quantity.integrated else self.axis.published  # NaN: nothing to settle on
