@@ -46,6 +46,14 @@ def test_our_own_output_never_carries_the_heading(motion, loop, rates):
     assert sail(motion, {"repeater": echo(**loop)}, (30, 45), **rates).coasted == []
 
 
+@pytest.mark.parametrize("rate_hz", [1, 10])
+def test_a_rough_but_honest_sensor_still_serves_as_a_prior(rate_hz):
+    log = sail(yawing, {"fluxgate": gyro(yawing, noise=2)}, (60, 60), fix_hz=rate_hz, aid_hz=rate_hz)
+    _, errors_deg, sds_deg = np.array(log.priors)[-30 * rate_hz :].T
+    assert "aid_rejected" not in log.kinds and log.priors[-1][0] >= 59
+    assert (abs(errors_deg) < 4 * sds_deg).all() and 1.5 < np.median(sds_deg) < (5 if rate_hz > 1 else 11)
+
+
 def test_a_loop_is_named():
     log = sail(yawing, {"repeater": echo()}, (20, 20))
     assert log.kinds == {"aid_looped"} and "our own output looped back" in log.aiding.describe()

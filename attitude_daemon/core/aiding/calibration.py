@@ -15,7 +15,7 @@ _LATENCY_WALK_S = 0.003  # in a second
 # Most of a fix's error is multipath. Averaging it as white noise would give a confident, wrong drift.
 _MULTIPATH_S = 60.0
 _MULTIPATH_SHARE, _WHITE_SHARE = 0.8, 0.7
-_FIRST_NOISE = math.radians(0.3)
+_FIRST_NOISE = math.radians(2.0)  # fades as differences come in
 _NOISE_MEMORY = 50
 _MISFIT_MEMORY_S = 3.0
 
@@ -36,12 +36,20 @@ class Calibration:
     def __init__(self, grade: Grade, gps_s: float, difference: float) -> None:
         self.grade = grade
         self.gps_s = gps_s
-        self.noise_variance = _FIRST_NOISE**2
         self.misfit = 0.0  #: the mean of the last seconds' surprises
         self._state = np.array([difference, 0.0, 0.0, 0.0])
         self._covariance = np.diag([1.0, grade.drift_sd**2, _LATENCY_SD_S**2, 1.0])
-        self._surprise = 0.0
+        self._surprise = self._scatter = self._misfit_weight = 0.0
         self._count = 0
+
+    @property
+    def noise_variance(self) -> float:
+        return self._scatter + (_FIRST_NOISE / (self._count + 1)) ** 2
+
+    @property
+    def misfit_sd(self) -> float:
+        """The misfit that noise alone gives."""
+        return math.sqrt(self.noise_variance * self._misfit_weight / (2 - self._misfit_weight))
 
     @property
     def drift(self) -> float:
@@ -103,6 +111,7 @@ class Calibration:
         """From successive surprises, so that a slow lie cannot pass for noise and widen its own test."""
         self._count += 1
         jitter = (surprise - self._surprise) ** 2 / 2
-        self.noise_variance += (jitter - self.noise_variance) / min(self._count + 3, _NOISE_MEMORY)
-        self.misfit += (surprise - self.misfit) * min(elapsed_s / _MISFIT_MEMORY_S, 0.3)
+        self._scatter += (jitter - self._scatter) / min(self._count, _NOISE_MEMORY)
+        self._misfit_weight = min(elapsed_s / _MISFIT_MEMORY_S, 0.3)
+        self.misfit += (surprise - self.misfit) * self._misfit_weight
         self._surprise = surprise

@@ -19,7 +19,7 @@ _ECHO_MARGIN = radians(0.3)
 _LIVELY_S = 1.5  # a reading that never rests this long has no reason to
 _LEAST_FROZEN_S = 2.0
 _DWELL_MEMORY_S = 300.0
-_NOISE_LIMIT = radians(1.5)
+_UNMEASURED_NOISE, _NOISE_LIMIT = radians(1.5), radians(4.0)
 LOOPED = "is our own output looped back"
 
 
@@ -177,7 +177,7 @@ class Channel:
             possible = self.quantity.sudden_rate
         else:
             rate = 1.5 * abs(self.track.at(self.track.last_s).rate) + self.quantity.sudden_rate
-            noise = math.sqrt(self.calibration.noise_variance) if self.calibration else _NOISE_LIMIT
+            noise = math.sqrt(self.calibration.noise_variance) if self.calibration else _UNMEASURED_NOISE
             possible = radians(1.0) + 6 * noise + rate * max(gps_s - self.track.last_s, self.track.interval_s)
         if step > possible:
             self.condemn(f"jumped by {degrees(step):.1f} degrees")
@@ -251,7 +251,7 @@ class Channel:
             lasting = len(self._outliers) >= max(3, 1 / max(self.track.interval_s, self.axis.fixes.interval_s))
             return f"strayed {degrees(abs(outlier)):.1f} degrees from the fix" if lasting else None
         self._outliers, self._compared_value = [], value
-        if abs(learnt.misfit) > radians(0.4) + 2 * self.axis.sd + 0.1 * abs(rate):
+        if abs(learnt.misfit) > radians(0.4) + 2 * self.axis.sd + 4 * learnt.misfit_sd + 0.1 * abs(rate):
             return "does not follow the vessel's motion"
         if abs(learnt.drift) > learnt.grade.drift_limit:
             return f"wanders by {degrees(abs(learnt.drift)) * 60:.0f} degrees a minute"
