@@ -1,5 +1,6 @@
 """From a config's text to structs, with each fault as one line: file, key and cause."""
 
+import logging
 import re
 import tomllib
 from collections.abc import Callable
@@ -9,9 +10,11 @@ from typing import Any, TypeVar
 import msgspec
 
 from drivers.errors import InputError
+from drivers.text import read_text, wide_encoding
 
 Struct = TypeVar("Struct", bound=msgspec.Struct)
 
+_LIMIT_BYTES = 1_000_000
 _ANY_CASE = ("protocol", "method", "format")
 _TYPE_WORDS = {
     "str": "text in quotes",
@@ -25,12 +28,14 @@ _TYPING_HINTS = (
     ("[\u2018\u2019\u201c\u201d\u201e]", 'use plain " quotes'),
     ("[\u2013\u2014\u2212]", "use a plain - sign"),
     ("[\u00a0\u2007\u200b\u202f\ufeff]", "the line holds a no-break or invisible space; type it again"),
-    (r"\\", "write paths with /"),
+    (r"\\", "write paths with /, and save the file as UTF-8"),
     (r"^\s*\[\s*(antenna|output|aid)\s*\]", "this table takes double brackets"),
     (r"=\s*(True|False|TRUE|FALSE|yes|no|on|off)\s*$", "write true or false"),
     (r"=\s*-?\d+,\d+\s*$|[\[ ,=]-?\.\d|\d\.[\], ]|;", "write numbers like 0.5, and lists with commas"),
     (r"=\s*[A-Za-z/]", "put text in quotes"),
 )
+
+_log = logging.getLogger(__name__)
 
 
 def label(table: str, index: int, name: object = None) -> str:
@@ -39,7 +44,8 @@ def label(table: str, index: int, name: object = None) -> str:
     return f"{table} {index + 1}" + (f" ({name})" if named else "")
 
 
-def parse(path: Path, text: str) -> dict[str, Any]:
+def read_tables(path: Path) -> dict[str, Any]:
+    text = read_text(path, _LIMIT_BYTES)
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -50,6 +56,8 @@ def parse(path: Path, text: str) -> dict[str, Any]:
         for table in value if isinstance(value, list) else [value]:
             if isinstance(table, dict):
                 _tidy(table)
+    if not repr(tables).isascii() and _is_in_a_code_page(path):
+        _log.warning("%s: not UTF-8, so read as Windows-1252; if names or paths look wrong, save it as UTF-8", path)
     return tables
 
 
@@ -63,6 +71,11 @@ def convert(path: Path, tables: dict[str, Any], kind: type[Struct], resolve: Cal
         return msgspec.convert(tables, kind, dec_hook=to_path)
     except msgspec.ValidationError as error:
         raise InputError(f"{path}: {_value_fault(str(error), tables, kind)}") from None
+
+
+def _is_in_a_code_page(path: Path) -> bool:
+    content = path.read_bytes() if path.is_file() else b""
+    return not wide_encoding(content) and content.decode(errors="ignore").encode() != content
 
 
 def _tidy(table: dict[str, Any]) -> None:

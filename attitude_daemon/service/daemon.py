@@ -29,7 +29,6 @@ from attitude_daemon.service.state import StateFile
 from attitude_daemon.service.status import Status
 from attitude_daemon.service.supervise import cancel, log_fault, supervise
 from drivers import detect
-from drivers.sources import source_kind
 
 if TYPE_CHECKING:
     from attitude_daemon.service.recorder import Recorder
@@ -66,8 +65,10 @@ class Daemon:
         recorded = [feed for feed in feeds if feed not in self._receivers]
         self._player = Player(config, recorded, listed, speed) if recorded else None
         self._watches = [
-            ReceiverWatch(antenna, next(feed for feed in feeds if index in feed.source.antennas), queue)
-            for index, (antenna, queue) in enumerate(zip(config.antennas, pipeline.intake.aligner.queues, strict=True))
+            ReceiverWatch(antenna, feed, pipeline.intake.aligner.queues, index)
+            for index, antenna in enumerate(config.antennas)
+            for feed in feeds
+            if index in feed.source.antennas
         ]
         _load_kernels(config)
         # A recording is solved from its own content alone, as by `attitude solve`.
@@ -109,7 +110,7 @@ class Daemon:
     def _make_feeds(self) -> tuple[list[Feed], list[Receiver]]:
         feeds: list[Feed] = []
         for source in self._pipeline.intake.sources:
-            if source_kind(source.settings.source) == "file" and os.path.exists(source.settings.source):
+            if os.path.isfile(source.settings.source) or os.path.isdir(source.settings.source):
                 feeds.append(Feed(source, self._solving.deliver, self._report))
             else:
                 feeds.append(Receiver(source, self._solving.deliver, self._report, self._record))
@@ -183,7 +184,6 @@ class Daemon:
 
     def _status(self) -> Status:
         health, solution, now_s = self._pipeline.solver.health(), self._latest, time.monotonic()
-        queues = self._pipeline.intake.aligner.queues
         problems = [part.problem for part in (self._recorder, self._state) if part and part.problem]
         return Status(
             valid=solution.valid,
@@ -192,8 +192,8 @@ class Daemon:
             axes=axis_states(solution, health.axes),
             mounting=self._config.mounting,
             receivers=[
-                watch.status(antenna, solution, [other for other in queues if other is not queue], now_s)
-                for watch, antenna, queue in zip(self._watches, health.antennas, queues, strict=True)
+                watch.status(antenna, solution, self._solving.backlog_s, now_s)
+                for watch, antenna in zip(self._watches, health.antennas, strict=True)
             ],
             baselines=health.baselines,
             latency=latency(self._publisher.latencies_s),

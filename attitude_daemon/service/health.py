@@ -21,32 +21,33 @@ _SETTLING_S = 2.0
 _FULL_LOAD = 0.9
 _MANY_BAD_FRAMES = 0.05
 _LEAST_LAG_S = 0.05
+_LEAST_BACKLOG_S = 0.5
 
 
 class ReceiverWatch:
     """One antenna's receiver. Ask for its status about once a second: rates are taken over the last few calls."""
 
-    def __init__(self, antenna: Antenna, feed: Feed, queue: EpochQueue) -> None:
-        self._antenna, self._feed, self._queue = antenna, feed, queue
+    def __init__(self, antenna: Antenna, feed: Feed, queues: Sequence[EpochQueue], index: int) -> None:
+        self._antenna, self._feed, self._queue = antenna, feed, queues[index]
+        self._others = [*queues[:index], *queues[index + 1 :]]
         #: Bytes, epochs, frames and bad frames.
         self._counts: deque[tuple[int, int, int, int]] = deque(maxlen=11)
 
-    def status(
-        self, health: AntennaHealth, solution: Solution, others: Sequence[EpochQueue], now_s: float
-    ) -> ReceiverStatus:
+    def status(self, health: AntennaHealth, solution: Solution, backlog_s: float, now_s: float) -> ReceiverStatus:
+        """`backlog_s` is the lag that all receivers have in common."""
         feed, queue, facts = self._feed, self._queue, self._feed.source.decoder.facts
         feed.interval_s = queue.interval_s or feed.interval_s
         live = queue.is_live(now_s) and feed.link == "up"
         if not live:
             self._counts.clear()
         self._counts.append((feed.bytes, queue.epochs, facts.frames, facts.bad_frames))
-        bytes_per_s = self._bytes_per_s()
+        bytes_per_s, backlog_s = self._bytes_per_s(), backlog_s if backlog_s > _LEAST_BACKLOG_S else 0.0
         problems = [feed.problem] if feed.problem else []
         problems += self._of_set_up()
         if feed.link == "up":
             problems += self._of_content(live, solution, now_s)
         if live:
-            problems += self._of_timing(bytes_per_s, [other for other in others if other.is_live(now_s)])
+            problems += self._of_timing(bytes_per_s, backlog_s, now_s)
         return ReceiverStatus(
             name=self._antenna.name,
             source=self._antenna.source,
@@ -57,7 +58,7 @@ class ReceiverWatch:
             baud=feed.baud,
             needed_baud=sufficient_baud(bytes_per_s) if bytes_per_s else None,
             rate_hz=float(f"{1 / queue.interval_s:.2g}") if live and queue.interval_s else None,
-            lag_s=round(queue.lag_s, 3) if live else None,
+            lag_s=round(queue.lag_s + backlog_s, 3) if live else None,
             signals=feed.signals.get(self._antenna.input, 0) if live else 0,
             signals_used=health.signals_used,
             slips=health.slips,
@@ -106,16 +107,18 @@ class ReceiverWatch:
         expected = "no known protocol" if antenna.protocol == "auto" else f"no {antenna.protocol}"
         return f"its bytes hold {expected}: check baud and protocol; attitude check finds both"
 
-    def _of_timing(self, bytes_per_s: float, others: Sequence[EpochQueue]) -> Iterator[str]:
+    def _of_timing(self, bytes_per_s: float, backlog_s: float, now_s: float) -> Iterator[str]:
+        others = [other for other in self._others if other.is_live(now_s)]
         queue, baud = self._queue, self._feed.baud
         enough = sufficient_baud(bytes_per_s)
         too_slow = baud is not None and enough > baud
         if abs(queue.lag_s) > FAR_S and not too_slow:
             way = "behind" if queue.lag_s > 0 else "ahead of"
             yield f"its time is {abs(queue.lag_s):.0f} s {way} that of the others: wait for its fix, or restart it"
-        elif queue.late and queue.lag_s > _LEAST_LAG_S:
+        elif backlog_s or (queue.late and queue.lag_s > _LEAST_LAG_S):
             cure = f"set baud = {enough}" if too_slow else f"every part of its link must carry {enough} baud"
-            yield f"its data lags by {queue.lag_s:.2f} s" + (f": {cure}, or lower the rate" if bytes_per_s else "")
+            advice = f": {cure}, or lower the rate" if bytes_per_s else ""
+            yield f"its data lags by {queue.lag_s + backlog_s:.2f} s{advice}"
         elif baud and line_load(bytes_per_s, baud) > _FULL_LOAD and not _ignores_baud(self._antenna.source):
             yield f"its data fills the line at {baud} baud: set baud = {enough}, or lower the rate"
         if others and all(_never_meet(queue, other) for other in others):

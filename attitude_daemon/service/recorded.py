@@ -8,6 +8,7 @@ from attitude_daemon.align import TOLERANCE_S
 from attitude_daemon.config import Config
 from attitude_daemon.playback import Playback
 from attitude_daemon.service.receiver import Feed
+from attitude_daemon.service.supervise import log_fault
 from drivers.errors import InputError
 from drivers.records import Ephemeris, Epoch
 
@@ -27,16 +28,16 @@ class Player:
     async def run(self) -> None:
         for feed in self._feeds.values():
             feed.set_link("up", None)
-        cause = "the recording could not be played to its end"
         try:
             await self._play()
             cause = "the recording has ended"
         except InputError as error:
             cause = str(error)
-        finally:
-            if not ((task := asyncio.current_task()) and task.cancelling()):
-                for feed in self._feeds.values():
-                    feed.set_link("ended", cause)
+        except Exception as error:
+            cause = "the recording could not be played to its end"
+            log_fault("playing a recording", error)
+        for feed in self._feeds.values():
+            feed.set_link("ended", cause)
 
     async def _play(self) -> None:
         """What one antenna recorded before any other began is passed over, but for its ephemerides."""

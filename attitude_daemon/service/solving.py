@@ -37,6 +37,10 @@ class SolvingLoop:
         self._idle_s = time.monotonic() + interval_s
         self._wake = asyncio.Event()
 
+    @property
+    def backlog_s(self) -> float:
+        return self._clock.backlog_s
+
     def gps_now(self) -> float | None:
         return self._clock.gps_s(time.monotonic())
 

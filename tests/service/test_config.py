@@ -24,10 +24,11 @@ def load(folder, text, **options):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-def test_files_as_people_save_them(tmp_path, encoding, line_end):
+def test_files_as_people_save_them(tmp_path, encoding, line_end, caplog):
     (tmp_path / "VESSEL.TXT").write_bytes(PAIR.strip().replace("\n", line_end).encode(encoding))
     config = load_config(tmp_path / "VESSEL.TXT")
     assert config.names == ["aft", "för"] and config.positions_m == [(0, 0, 0), (1.5, 0, -0.25)]
+    assert ("Windows-1252" in caplog.text) == (encoding == "cp1252")
 
 
 def test_what_can_mean_only_one_thing_is_accepted(tmp_path):

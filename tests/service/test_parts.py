@@ -47,6 +47,16 @@ def test_the_clock_follows_a_lasting_delay():
     assert clock.monotonic_s(START_GPS_S + 10) == pytest.approx(14, abs=1e-5)
 
 
+def test_the_clock_does_not_follow_a_backlog_that_builds_up_and_stays():
+    clock = GpsClock()
+    for count in range(6000):
+        clock.hear(START_GPS_S + count / 10, count / 10 + min(count / 20, 5))
+    assert clock.backlog_s == pytest.approx(5, abs=0.6)
+    assert clock.monotonic_s(START_GPS_S + 600) == pytest.approx(600, abs=0.6)
+    clock.hear(START_GPS_S + 605, 605)
+    assert clock.backlog_s == 0
+
+
 def test_an_hour_of_flapping_logs_a_line_a_minute_and_hides_nothing_else():
     now_s, passed = 0.0, []
     guard = FloodGuard(lambda: now_s)
