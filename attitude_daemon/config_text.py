@@ -45,7 +45,13 @@ def label(table: str, index: int, name: object = None) -> str:
 
 
 def read_tables(path: Path) -> dict[str, Any]:
-    text = read_text(path, _LIMIT_BYTES)
+    tables = parse(path, read_text(path, _LIMIT_BYTES))
+    if not repr(tables).isascii() and _is_in_a_code_page(path):
+        _log.warning("%s: not UTF-8, so read as Windows-1252; if names or paths look wrong, save it as UTF-8", path)
+    return tables
+
+
+def parse(path: Path, text: str) -> dict[str, Any]:
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -56,8 +62,6 @@ def read_tables(path: Path) -> dict[str, Any]:
         for table in value if isinstance(value, list) else [value]:
             if isinstance(table, dict):
                 _tidy(table)
-    if not repr(tables).isascii() and _is_in_a_code_page(path):
-        _log.warning("%s: not UTF-8, so read as Windows-1252; if names or paths look wrong, save it as UTF-8", path)
     return tables
 
 
