@@ -27,8 +27,8 @@ _AGREEMENT_DEVIATIONS, _WIDEST_AGREEMENT_CYCLES = 4.0, 0.22
 _MEMORY_S, _BEST_VARIANCE_M2 = 600.0, 0.002**2
 #: A bias that no fix has borne out for this long is dropped, in case it is why there is no fix.
 _LIFE_S = 65.0
-#: A receiver that has lost all its signals for this long may have restarted, with another phase.
-_RESTART_S = 3.0
+#: A receiver that has lost all its signals may have restarted with another phase: it takes this many fixes to tell.
+_REPROVING_FIXES = 3
 #: Clocks from code that move apart by this much are not the same as before.
 _CLOCK_JUMP_M = 30.0
 
@@ -42,6 +42,7 @@ class _Bias:
     born_gps_s: float
     seen_gps_s: float
     fixes: int = 1
+    proven_at: int = _PROVING_FIXES
 
 
 class LineBiases:
@@ -49,7 +50,6 @@ class LineBiases:
         self._biases: dict[tuple[int, int], _Bias] = {}
         self._reference, self._learnt_gps_s = 0, -math.inf
         self._arcs: list[set[tuple[int, int]]] = [set() for _ in range(antennas)]
-        self._heard_gps_s = [-math.inf] * antennas
 
     def extend(self, measurement: Measurement) -> tuple[Measurement, Flags]:
         """The measurement with a row for each proven bias, and which of its rows are real.
@@ -58,7 +58,7 @@ class LineBiases:
         """
         self._drop_stale(measurement)
         signals, cells = measurement.signals, measurement.cells
-        proven = {key: bias for key, bias in self._biases.items() if bias.fixes >= _PROVING_FIXES}
+        proven = {key: bias for key, bias in self._biases.items() if bias.fixes >= bias.proven_at}
         groups = sorted({group for group, _ in proven} & set(signals["group"].tolist()))
         new_signals, new_cells = np.zeros(len(groups), SIGNAL), np.zeros((len(groups), cells.shape[1]), CELL)
         new_cells["phase_m"] = new_cells["code_m"] = new_cells["cn0_dbhz"] = np.nan
@@ -100,13 +100,15 @@ class LineBiases:
             heard = np.isfinite(column["phase_m"])
             arcs = set(zip(measurement.signals["key"][heard].tolist(), column["arc"][heard].tolist(), strict=True))
             if arcs:
-                if abs(gps_s - self._heard_gps_s[antenna]) > _RESTART_S and not arcs & self._arcs[antenna]:
+                if not arcs & self._arcs[antenna]:
                     restarted.add(antenna)
-                self._arcs[antenna], self._heard_gps_s[antenna] = arcs, gps_s
+                self._arcs[antenna] = arcs
         for (group, antenna), bias in list(self._biases.items()):
             jumped = abs(bias.value_m - self._clock_m(measurement, group, antenna)) > _CLOCK_JUMP_M
-            if jumped or restarted & {antenna, self._reference} or abs(gps_s - bias.seen_gps_s) > _LIFE_S:
+            if jumped or abs(gps_s - bias.seen_gps_s) > _LIFE_S:
                 del self._biases[group, antenna]
+            elif restarted & {antenna, self._reference}:
+                bias.proven_at = max(bias.proven_at, bias.fixes + _REPROVING_FIXES)
 
     def learn(self, measurement: Measurement, integers: Floats) -> None:
         """From the positions that double differences alone give for these integers, so that no bias proves itself."""
