@@ -3,10 +3,13 @@ import math
 import numpy as np
 import pytest
 
+from attitude_daemon.config import load_config
+from attitude_daemon.pipeline import solve
 from drivers.detect import open_decoder
 from drivers.records import HALF_CYCLE_DOUBT, SLIP
 from drivers.rtcm import RtcmDecoder
 from drivers.rtcm.decoder import MOST_UNDATED_FRAMES
+from tests.support import shared
 from tests.wire.captures import by_signal, content, decode, decoded, ephemerides_of, epochs_of, frames_of, named
 from tests.wire.frames import WEEK, msm4, rtcm, rtcm_number, rtcm_with
 
@@ -174,3 +177,15 @@ def test_older_observation_messages_alone_are_told_what_to_send():
 def test_model_and_serial_number():
     facts = decode(*real("f9r", 1033))[1].facts
     assert (facts.model, facts.serial_number) == ("LEICA GR30", "1706862")
+
+
+def test_a_real_msm7_stream_and_a_real_ubx_stream_give_the_heading(tmp_path):
+    """The base of this recording sends RTCM too. Its reference heading is 313.5 degrees."""
+    folder = shared("recordings/m8p-33cm")
+    (tmp_path / "vessel.toml").write_text(
+        f'[[antenna]]\nname = "a"\nsource = "{folder}/base.ubx.gz"\nposition = [0, 0, 0]\nprotocol = "rtcm"\n'
+        f'[[antenna]]\nname = "b"\nsource = "{folder}/rover.ubx.gz"\nposition = [0.33, 0, 0]\n'
+    )
+    headings_deg = [s.heading_deg for s in solve(load_config(tmp_path / "vessel.toml")) if s.status == "fixed"]
+    assert len(headings_deg) > 600
+    assert 0.33 * np.radians(np.abs(np.array(headings_deg) - 313.5)).max() < 0.06
