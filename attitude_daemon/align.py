@@ -37,7 +37,6 @@ class Aligner:
     def __init__(self, antennas: int, grace_s: float = 0.001) -> None:
         """`grace_s` is the wait even for an antenna that is not expected."""
         self.queues = [EpochQueue() for _ in range(antennas)]
-        self.deadline_s = math.inf
         #: When an instant was last dealt with, whether or not it gave a group.
         self.active_s = -math.inf
         self._grace_s = grace_s
@@ -50,6 +49,9 @@ class Aligner:
         queue.put(epoch, now_s)
         if queue.head_gps_s <= self._done_gps_s + TOLERANCE_S:
             self._drop_late(queue, now_s)
+        for other in self.queues:
+            if not other.waiting and len(queue.waiting) < MOST_QUEUED:
+                return []
         return self._release(now_s, -math.inf)
 
     def poll(self, now_s: float) -> list[Group]:
@@ -60,6 +62,12 @@ class Aligner:
         return self._release(now_s, math.inf)
 
     @property
+    def deadline_s(self) -> float:
+        """When `poll` will give up on the antennas that are waited for; infinity while nothing waits."""
+        first = self._first()
+        return math.inf if first is None else self._deadline(*first)
+
+    @property
     def interval_s(self) -> float | None:
         """The usual time between groups: the interval of the second fastest antenna that was lately heard."""
         lately = sorted(one.interval_s for one in self.queues if one.interval_s and one.is_live(self.active_s))
@@ -67,23 +75,34 @@ class Aligner:
 
     def _release(self, now_s: float, expired_s: float) -> list[Group]:
         groups: list[Group] = []
-        queues = self.queues
-        while (gps_s := min([queue.head_gps_s for queue in queues])) < math.inf:
-            members = [queue for queue in queues if queue.head_gps_s <= gps_s + _SURELY_SAME_S]
-            if len(members) < len(queues):
-                members = [queue for queue in queues if self._same_instant(gps_s, queue.head_gps_s)]
-            arrived_s = min([queue.waiting[0].arrived_s for queue in members])
-            if len(members) < len(queues):
-                self.deadline_s = self._deadline(gps_s, arrived_s, members)
-                if self.deadline_s > expired_s and all(len(queue.waiting) < MOST_QUEUED for queue in queues):
-                    return groups
+        while (first := self._first()) is not None:
+            gps_s, arrived_s, members = first
+            if len(members) < len(self.queues):
+                has_room = all(len(queue.waiting) < MOST_QUEUED for queue in self.queues)
+                if has_room and self._deadline(gps_s, arrived_s, members) > expired_s:
+                    break
                 if self._is_outvoted(gps_s, members, now_s):
                     continue
             if group := self._take(gps_s, arrived_s, members):
                 groups.append(group)
             self.active_s = now_s
-        self.deadline_s = math.inf
         return groups
+
+    def _first(self) -> tuple[float, float, list[EpochQueue]] | None:
+        """The earliest instant that waits: its tag, its first arrival, and who has it. Plain loops are the fastest."""
+        gps_s = arrived_s = math.inf
+        for queue in self.queues:
+            if queue.head_gps_s < gps_s:
+                gps_s = queue.head_gps_s
+        if gps_s == math.inf:
+            return None
+        members = []
+        for queue in self.queues:
+            if queue.head_gps_s <= gps_s + _SURELY_SAME_S or self._same_instant(gps_s, queue.head_gps_s):
+                members.append(queue)
+                if queue.waiting[0].arrived_s < arrived_s:
+                    arrived_s = queue.waiting[0].arrived_s
+        return gps_s, arrived_s, members
 
     def _same_instant(self, earlier_s: float, later_s: float) -> bool:
         gap_s = later_s - earlier_s

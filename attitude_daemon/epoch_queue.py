@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,8 @@ _LONGEST_INTERVAL_S = 60.0
 _LAST_GPS_S = 1e10
 
 
-class Arrival(NamedTuple):
+@dataclass(slots=True)
+class Arrival:
     gps_s: float  #: the tag
     arrived_s: float  #: monotonic
     epoch: Epoch
@@ -113,10 +114,11 @@ class EpochQueue:
 
     def _pop(self) -> Epoch:
         """The rate is learnt here and not on arrival, so that reading ahead changes no decision."""
-        gps_s, _, epoch = self.waiting.popleft()
+        arrival = self.waiting.popleft()
+        gps_s = arrival.gps_s
         self.head_gps_s = self.waiting[0].gps_s if self.waiting else math.inf
         if 0 < gps_s - self.taken_gps_s <= _LONGEST_INTERVAL_S:
             self._gaps_s.append(gps_s - self.taken_gps_s)
             self.interval_s = min(self._gaps_s)
         self.taken_gps_s = gps_s
-        return epoch
+        return arrival.epoch

@@ -64,7 +64,8 @@ class Intake:
             return [source.held.popleft()[1]] if len(source.held) > _MOST_HELD else []
         source.newest_gps_s = record.gps_s
         antenna = source.antenna_of_input.get(record.antenna_input)
-        return [] if antenna is None else self._with_ephemerides(self.aligner.add(antenna, record, now_s))
+        groups = antenna is not None and self.aligner.add(antenna, record, now_s)
+        return self._with_ephemerides(groups) if groups else []
 
     def share_date(self, guess_gps_s: float = 0.0) -> None:
         """Tells the streams that leave out the week what the others know, or else the guess."""

@@ -24,6 +24,10 @@ from drivers.sources import source_kind
 
 Progress = Callable[[float], None]
 
+#: Files are played in the order of their tags, so an antenna that is absent for longer than one instant has no epoch.
+_REPLAY_GRACE_S = 1.2 * TOLERANCE_S
+_POLL_S = 1.0
+
 _log = logging.getLogger(__name__)
 
 
@@ -47,7 +51,7 @@ def listed_ephemerides(config: Config) -> list[Ephemeris]:
 
 def replay(config: Config, progress: Progress | None = None) -> Iterator[Ephemeris | list[Epoch | None]]:
     """The recorded sources as ephemerides and aligned epochs. `progress` is told the fraction that is done."""
-    for item in _recorded_items(config, Intake(config, 1.2 * TOLERANCE_S), progress):
+    for item in _recorded_items(config, Intake(config, _REPLAY_GRACE_S), progress):
         yield item.epochs if isinstance(item, Group) else item
 
 
@@ -55,7 +59,7 @@ def solve(
     config: Config, instant: bool = False, method: str | None = None, progress: Progress | None = None
 ) -> Iterator[Solution]:
     """A solution for each epoch of the recorded sources: those that the daemon gave, or would have given."""
-    pipeline = Pipeline(config, instant, method, 1.2 * TOLERANCE_S)
+    pipeline = Pipeline(config, instant, method, _REPLAY_GRACE_S)
     for item in _recorded_items(config, pipeline.intake, progress):
         if solution := pipeline.take(item):
             yield solution
@@ -121,9 +125,10 @@ def _recorded_items(config: Config, intake: Intake, progress: Progress | None) -
     listed = listed_ephemerides(config)
     playback = Playback(config, intake.sources, listed)
     yield from listed
-    elapsed_s = 0.0
+    elapsed_s = poll_s = 0.0
     for count, (source, record, elapsed_s) in enumerate(playback):
-        if elapsed_s >= intake.aligner.deadline_s:
+        if elapsed_s >= poll_s:
+            poll_s = elapsed_s + _POLL_S
             yield from intake.poll(elapsed_s)
         yield from intake.add(source, record, elapsed_s)
         if progress and count % 128 == 0:

@@ -11,6 +11,7 @@ from attitude_daemon.intake import Intake, Item, Source
 from attitude_daemon.pipeline import listed_ephemerides
 from attitude_daemon.service.receiver import Receiver
 from attitude_daemon.service.supervise import cancel
+from drivers.detect import warm_up
 from drivers.records import Ephemeris, Epoch, Record
 
 _POLL_S = 0.25
@@ -26,12 +27,13 @@ async def listen(config: Config) -> AsyncGenerator[Ephemeris | list[Epoch | None
 
     for ephemeris in listed_ephemerides(config):
         yield ephemeris
+    warm_up([antenna.protocol for antenna in config.antennas])
     receivers = [Receiver(source, deliver, lambda event: None) for source in intake.sources]
     tasks = [asyncio.create_task(receiver.run()) for receiver in receivers]
     try:
         for receiver in receivers:
             await receiver.tried.wait()
-            if receiver.link == "down":
+            if receiver.link == "down" and not receiver.bytes:
                 raise config.fault(receiver.source.antennas[0], "source", str(receiver.problem))
         while True:
             with suppress(TimeoutError):

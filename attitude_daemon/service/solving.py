@@ -72,7 +72,8 @@ class SolvingLoop:
                     await self._wake.wait()
 
     def _due_s(self) -> float:
-        return self._aligner.deadline_s if self._aligner.deadline_s < math.inf else self._idle_s
+        deadline_s = self._aligner.deadline_s
+        return deadline_s if deadline_s < math.inf else self._idle_s
 
     def _give_up_waiting(self, now_s: float) -> None:
         self._solve(self._intake.poll(now_s), now_s)

@@ -1,7 +1,11 @@
 """Receivers that stop, go, lag or send too little, on the real daemon."""
 
 import itertools
+import json
 import math
+import signal
+import subprocess
+import sys
 import time
 
 import pytest
@@ -113,6 +117,15 @@ def test_positions_without_raw_data_are_named(ship):
         return "raw measurements" in (said := problems(ship.heard.all("status")[-1], 1)) and said
 
     assert "configure = true" in wait_for(told, "the status to name what is missing")
+
+
+def test_watch_keeps_printing_until_ctrl_c(ship):
+    words = [sys.executable, "-m", "attitude_daemon", "status", "--config", ship.daemon.config, "--watch", "--json"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as watch:
+        first, second = (json.loads(watch.stdout.readline()) for _ in range(2))
+        watch.send_signal(signal.SIGINT)
+        assert watch.wait() in (0, 1) and watch.stderr.read() == b""
+    assert second["uptime_s"] > first["uptime_s"] and first["baselines"][0]["configured_m"] == 1
 
 
 def test_a_flapping_device_does_not_flood_the_log(ship):
