@@ -13,12 +13,13 @@ from typing import IO, TypeAlias
 
 from drivers.errors import InputError
 from drivers.records import Ephemeris, Epoch
-from drivers.text import unreadable, wide_encoding
+from drivers.text import decode_text, unreadable, wide_encoding
 
 #: Pieces of content, each with the fraction of the whole that is then done.
 Chunks: TypeAlias = Iterator[tuple[bytes, float]]
 
 CHUNK_BYTES = 1 << 18
+MAX_LINE_BYTES = 65_536
 _HEAD_BYTES = 1024
 _MAX_LAYERS = 3
 _GZIP = b"\x1f\x8b\x08"
@@ -45,6 +46,20 @@ def read_chunks(path: Path | str) -> Chunks:
         except OSError as error:
             raise unreadable(file, error) from None
         done += size
+
+
+def read_lines(path: Path | str) -> Iterator[str]:
+    """The lines of a text file of any length, however it was saved or packed, without their ends."""
+    rest = b""
+    for data, _ in read_chunks(path):
+        data = rest + data
+        # A last CR may be half of a line end.
+        end = max(data.rfind(b"\n"), data.rstrip(b"\r").rfind(b"\r") if b"\n" not in data else -1) + 1
+        lines, rest = decode_text(data[:end]).split("\n")[:-1], data[end:]
+        if max(map(len, [rest, *lines])) > MAX_LINE_BYTES:
+            raise InputError(f"{path}: a line is longer than the limit of {MAX_LINE_BYTES:,} bytes")
+        yield from lines
+    yield from decode_text(rest).splitlines()
 
 
 def read_ephemerides(path: Path | str) -> list[Ephemeris]:
@@ -98,8 +113,7 @@ def _content(path: Path, chunks: Chunks, follows_another: bool) -> Chunks:
         head, chunks = _peek((_gunzip if head.startswith(_GZIP) else _uncompress)(path, chunks))
     if _OTHER_ARCHIVE.match(head):
         raise InputError(f"{path}: this kind of archive must be unpacked first; gzip and .Z are read as they are")
-    # A binary capture may start with the bytes of a byte-order mark by chance.
-    if (encoding := wide_encoding(head)) and head[:64].decode(encoding, errors="replace").isascii():
+    if (encoding := wide_encoding(head)) and _is_mostly_ascii(head[:256].decode(encoding, errors="replace")):
         head, chunks = _peek(_to_utf8(chunks, encoding))
     if _RINEX_LABEL.search(head):
         if b"\n" not in head:
@@ -109,6 +123,11 @@ def _content(path: Path, chunks: Chunks, follows_another: bool) -> Chunks:
         if follows_another:
             yield b"\n", 0.0  # the file before may end in mid-line
     yield from chunks
+
+
+def _is_mostly_ascii(text: str) -> bool:
+    """A binary capture may start with the bytes of a byte-order mark by chance."""
+    return 2 * sum(" " <= letter <= "~" for letter in text) > len(text)
 
 
 def _to_utf8(chunks: Chunks, encoding: str) -> Chunks:

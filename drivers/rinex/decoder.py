@@ -58,7 +58,7 @@ class RinexDecoder(Decoder):
     def _read_line(self, raw: bytes) -> None:
         if len(raw) > MAX_LINE_BYTES + 1:
             return self._count_bad(len(raw))
-        line = raw.rstrip(_TRAILING).upper().decode(errors="replace")
+        line = raw.rstrip(_TRAILING).upper().decode(errors="replace").replace("\xa0", " ")
         if not line:
             return None
         if self._navigation and not self._in_header and (line[-1].isdigit() or len(line) < LABEL_COLUMN):

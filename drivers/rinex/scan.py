@@ -263,7 +263,7 @@ def _satellite(data: Bytes, at: int, end: int, default_system: int) -> int:
 
 
 @kernel
-def _read_fields(data: Bytes, at: int, end: int, first: int, last: int, state: np.void) -> bool:
+def _read_fields(data: Bytes, at: int, end: int, first: int | np.int64, last: int, state: np.void) -> bool:
     """F14.3 values in thousandths, with their lock digits. A number that is cut or out of place spoils the line."""
     for column in range(first, last):
         thousandths = lock = 0
@@ -306,7 +306,7 @@ def _spells_nothing(byte: int) -> bool:
 
 
 @kernel
-def _add_rows(number: int, state: np.void, layout: np.void, satellite: np.void, rows: Table) -> bool:
+def _add_rows(number: int | np.int64, state: np.void, layout: np.void, satellite: np.void, rows: Table) -> bool:
     if satellite["seen_in"] == state["serial"]:
         return False
     satellite["seen_in"] = state["serial"]

@@ -87,6 +87,6 @@ def convbin(log, folder, kind="rinex"):
 
 def rtklib_positions(*files, systems="G", options=("-p", "0")):
     """(epochs, 3) in ECEF by rnx2rtkp."""
-    command = [program("rnx2rtkp"), *options, "-e", "-sys", systems, *files]
+    command = [program("rnx2rtkp"), "-e", *options, "-sys", systems, *files]
     lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()
     return np.array([line.split()[2:5] for line in lines if not line.startswith("%")], float)

@@ -38,10 +38,10 @@ class Columns:
         self._seen = np.zeros((len(SYSTEM_LETTERS), 10, 26, len(_MEASUREMENTS)), bool)
 
     def learn(self, rows: Table) -> None:
-        signals = _signals(rows)
+        system, band, code = _signals(rows)
         for measurement, field in enumerate(_MEASUREMENTS.values()):
             present = _fits(rows[field])
-            self._seen[(*(index[present] for index in signals), measurement)] = True
+            self._seen[system[present], band[present], code[present], measurement] = True
 
     def names(self) -> dict[str, list[str]]:
         """The observation types by system letter."""

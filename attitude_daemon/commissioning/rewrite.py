@@ -1,0 +1,89 @@
+"""A config written again with new values, and everything else as its author left it."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from msgspec.structs import asdict
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import Array, Table
+
+from attitude_daemon.core.settings import Mounting
+from drivers.errors import InputError
+from drivers.text import read_text
+
+#: By table, the keys whose values may be paths.
+_PATH_KEYS = {
+    "antenna": ("source",),
+    "ephemeris": ("files",),
+    "mqtt": ("password_file", "ca_file", "cert_file", "key_file"),
+    "record": ("directory",),
+    "state": ("directory",),
+    "output": ("target",),
+    "aid": ("source",),
+}
+
+
+class ConfigCopy:
+    """A valid config, to be saved at `destination`: its relative paths lead to the same files from there."""
+
+    def __init__(self, original: Path, destination: Path) -> None:
+        try:
+            self._document: Any = tomlkit.parse(read_text(original, os.path.getsize(original)))
+        except TOMLKitError as error:
+            raise InputError(f"{original}: cannot be rewritten: {error}") from None
+        old, new = (os.path.realpath(Path(os.path.abspath(path)).parent) for path in (original, destination))
+        if old != new:
+            self._move_paths(old if os.path.commonpath([old, new]) == os.sep else os.path.relpath(old, new))
+
+    def text(self) -> str:
+        return tomlkit.dumps(self._document)
+
+    def set_positions(self, positions_m: Sequence[Sequence[float]]) -> None:
+        for antenna, position_m in zip(self._document["antenna"], positions_m, strict=True):
+            numbers = [_rounded(value) for value in position_m]
+            if "position" in antenna:
+                for axis, number in enumerate(numbers):
+                    antenna["position"][axis] = number  # one by one, since each may have its own comment
+            else:
+                _add(antenna, "position", numbers)
+
+    def set_mounting(self, mounting: Mounting) -> None:
+        table = self._document.setdefault("mounting", tomlkit.table())
+        for key, angle_deg in asdict(mounting).items():
+            if key in table:
+                table[key] = _rounded(angle_deg)
+            else:
+                _add(table, key, _rounded(angle_deg))
+
+    def _move_paths(self, way_back: str) -> None:
+        for holder, key in self._paths():
+            path = holder[key].strip()
+            if "://" not in path and not os.path.isabs(os.path.expanduser(path)):
+                holder[key] = os.path.join(way_back, path)
+
+    def _paths(self) -> Iterator[tuple[Any, str | int]]:
+        for name, keys in _PATH_KEYS.items():
+            tables = self._document.get(name, [])
+            for table in tables if isinstance(tables, list) else [tables]:
+                for key in (key for key in keys if key in table):
+                    if isinstance(table[key], Array):
+                        yield from ((table[key], index) for index in range(len(table[key])))
+                    else:
+                        yield table, key
+
+
+def _add(table: Any, key: str, value: Any) -> None:
+    """Before any comments at the table's end, which belong to the next table."""
+    body: list[Any] = table.value.body if isinstance(table, Table) else []
+    trailing = []
+    while body and body[-1][0] is None:
+        trailing.append(body.pop())
+    table[key] = value
+    body.extend(reversed(trailing))
+
+
+def _rounded(value: float) -> float:
+    return round(float(value), 4) + 0.0  # no minus zero
