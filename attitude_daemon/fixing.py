@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from attitude_daemon.core.adjustment import ADJUSTMENT, PASSED, adjust
+from attitude_daemon.core.adjustment import ADJUSTMENT, PASSED, WORST_POSITION_SD_M, adjust
 from attitude_daemon.core.arrays import Flags, Floats, Table
-from attitude_daemon.core.assembling import Conflict
+from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES, Conflict
 from attitude_daemon.core.continuity import carry, overlap_of, slips_between
 from attitude_daemon.core.diagnosis import failed_check, what_is_missing, wrong_lengths
 from attitude_daemon.core.measurement import Measurement, MeasurementModel
-from attitude_daemon.core.noise import CODE, PHASE
+from attitude_daemon.core.noise import CODE, PHASE, note_misfits
 from attitude_daemon.core.pairs import code_baseline, double_difference_counts
 from attitude_daemon.core.reasons import Reason
 from attitude_daemon.core.solution import Status
@@ -27,6 +27,7 @@ _SLIP_SUSPECT_CYCLES = 0.25
 _HOLD_CHI_SQUARE_RATIO = 2.5
 _HOLD_FREEDOM = 7
 _BEYOND_DOUBT = 1 - 1e-9
+_WAIT_FOR_REST_S = 20.0
 _GLONASS_TRIAL_S = 15.0
 _ENOUGH_WITHOUT_GLONASS = 7
 
@@ -66,7 +67,7 @@ class Fixer:
         self._adjustments = np.zeros(1, ADJUSTMENT)
         self.adjustment: Table = self._adjustments[0]
         self._fix: _Fix | None = None
-        self._searched_gps_s, self._unfixed_s = -math.inf, 0.0
+        self._searched_gps_s, self._unfixed_s, self._holding = -math.inf, 0.0, False
 
     def conflicts(self, gps_s: float) -> list[Conflict]:
         return self._gauge.conflicts(gps_s)
@@ -85,6 +86,7 @@ class Fixer:
         elapsed_s, self._searched_gps_s = min(abs(measurement.gps_s - self._searched_gps_s), 30.0), measurement.gps_s
         outcome = Outcome("none", missing) if missing else self._search(measurement, rough, assumed, elapsed_s)
         self._unfixed_s = 0.0 if outcome.status == "fixed" else self._unfixed_s + min(elapsed_s, 5.0)
+        self._holding = outcome.status == "fixed" and not self._setting.instant
         if outcome.status != "fixed":
             self._try_glonass(measurement)
             if self._fix is not None:
@@ -135,6 +137,8 @@ class Fixer:
         accused = [conflict for conflict in self.conflicts(gps_s) if used[conflict.first] and used[conflict.second]]
         if accused:
             return Outcome("searching", wrong_lengths(self._body, accused))
+        if self._waits_for_the_rest(measurement, used):
+            return Outcome("searching", Reason.AMBIGUOUS.because("only part of the array is beyond doubt yet"))
         outcome = Outcome("fixed", None, resolution.confidence, self._slips(measurement, integers))
         if result["outliers"]:
             rows, antennas = np.nonzero(np.isnan(squares))
@@ -143,6 +147,16 @@ class Fixer:
         self._fix = _Fix(measurement, integers, resolution.confidence, gps_s + _HOLD_S if may_hold else -math.inf)
         self._learn(measurement, used, squares, shares)
         return outcome
+
+    def _waits_for_the_rest(self, measurement: Measurement, used: Flags) -> bool:
+        """A new fix on some antennas is held back for a while if its angles are too loose to place the others."""
+        if used.all() or not (self._setting.instant or self._unfixed_s < _WAIT_FOR_REST_S) or self._holding:
+            return False
+        counts = double_difference_counts(measurement.signals, measurement.cells)
+        waiting = ~used & (counts.max(axis=0) >= FEWEST_DOUBLE_DIFFERENCES)
+        squares_m2 = (self._body.positions_m[waiting] - self._body.positions_m[used].mean(axis=0)) ** 2
+        from_axes_m2 = squares_m2.sum(axis=1, keepdims=True) - squares_m2[:, ::-1]
+        return bool((from_axes_m2 @ self.adjustment["sds"] ** 2 > WORST_POSITION_SD_M**2).any())
 
     def _slips(self, measurement: Measurement, integers: Floats) -> list[Slip]:
         if self._fix is None or self._setting.instant:
@@ -174,6 +188,8 @@ class Fixer:
         model, gps_s = self._model, measurement.gps_s
         positions_ned_m = self.adjustment["positions_ned_m"][: len(used)]
         if model.noise.due(PHASE, gps_s):
+            if not self._setting.instant:
+                note_misfits(measurement.signals, model.tracks, squares, shares, model.noise.since_s(PHASE, gps_s))
             model.noise.learn(PHASE, gps_s, measurement.signals, measurement.cells, squares, shares)
         if not self._setting.instant:
             self._body.refine(gps_s, used, positions_ned_m)

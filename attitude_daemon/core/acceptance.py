@@ -12,13 +12,17 @@ from drivers.jit import kernel
 _SAME_PLACE_M = 0.03
 #: How likely it is at first that the config is wrong, and at best that an epoch breaks the model in some other way.
 _WRONG_CONFIG, _BROKEN_MODEL = 0.02, 1e-3
-_MOST_EVIDENCE = 16.0
+_MOST_EVIDENCE, _MOST_STRAIN = 16.0, 3.0
 #: No fix is given while the odds of those two are above this.
 _MOST_ODDS = 1e-4
+#: Right integers gain evidence with every signal beyond a few, so a rich sky can afford to ask for more of it.
+_FEW_SIGNALS, _ASKED_PER_SIGNAL, _MOST_ASKED = 8, 0.7, 9.0
 
 
 @kernel
-def accept(hypotheses: Table, placed: Flags, trust: Floats, unlisted: float, limit: float) -> tuple[Flags, float]:
+def accept(
+    hypotheses: Table, cells: Table, placed: Flags, trust: Floats, unlisted: float, limit: float
+) -> tuple[Flags, float]:
     """The most antennas that the first hypothesis places beyond doubt, and the probability that it is wrong about them.
 
     `trust` (antennas) is the log of how far earlier epochs have borne the config out; `unlisted` the probability of
@@ -31,7 +35,7 @@ def accept(hypotheses: Table, placed: Flags, trust: Floats, unlisted: float, lim
             evidence[antenna] = _evidence(leader, antenna)
             prior = _WRONG_CONFIG * math.exp(-trust[antenna]) + _BROKEN_MODEL
             odds[antenna] = prior * math.exp(min(leader.aided - evidence[antenna], 50.0))
-            chosen[antenna] = odds[antenna] < _MOST_ODDS
+            chosen[antenna] = odds[antenna] < _MOST_ODDS and evidence[antenna] > _asked(cells, antenna)
     while chosen.sum() >= 2:
         rivals, blame = _rivals(hypotheses, chosen)
         if rivals + unlisted < limit:
@@ -46,11 +50,19 @@ def accept(hypotheses: Table, placed: Flags, trust: Floats, unlisted: float, lim
 
 
 @kernel
+def _asked(cells: Table, antenna: int) -> float:
+    signals = 0
+    for row in range(len(cells)):
+        signals += cells[row, antenna].weight > 0
+    return min(_ASKED_PER_SIGNAL * (signals - _FEW_SIGNALS), _MOST_ASKED)
+
+
+@kernel
 def _evidence(hypothesis: Table, antenna: int) -> float:
     """Integers that fit by chance stop fitting as the vessel turns and the multipath changes: lasting counts too."""
     swing = hypothesis.swing[antenna]
     lasting = math.log((1 + 40 * swing) * (1 + 20 * swing * swing) * (1 + hypothesis.age_s[antenna] / 20))
-    return max(hypothesis.vouched[antenna], hypothesis.support[antenna] + lasting - hypothesis.strain)
+    return max(hypothesis.vouched[antenna], hypothesis.support[antenna] + max(lasting - hypothesis.strain, -_MOST_STRAIN))
 
 
 @kernel

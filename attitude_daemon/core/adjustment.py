@@ -50,7 +50,7 @@ _LENGTH_DEVIATIONS = 4.0
 #: As how many samples the learnt noise counts against one epoch's own residuals.
 _NOISE_CERTAINTY = 30.0
 #: No fix is given whose antennas are less certain than this: even right integers would be too far off too often.
-_WORST_POSITION_SD_M = 0.016
+WORST_POSITION_SD_M = 0.018
 _STEEPEST = math.radians(80.0)
 
 
@@ -152,7 +152,7 @@ def _orient(
     result.verdict = PASSED
     if not result.chi_square < _NOISE_LAG * chi_square_limit(result.freedom, _CHI_SQUARE_DEVIATIONS):
         result.verdict = BAD_RESIDUALS
-    elif not _position_sd_m(rotation, covariance, shape.body_m) * scale < _WORST_POSITION_SD_M or not sds[0] < 0.5:
+    elif not _position_sd_m(rotation, covariance, shape.body_m) * scale < WORST_POSITION_SD_M or not sds[0] < 0.5:
         result.verdict = WEAK_GEOMETRY
     elif not math.cos(angles[1]) * math.cos(angles[2]) > math.cos(_STEEPEST):
         result.verdict = UPSIDE_DOWN

@@ -10,7 +10,7 @@ from attitude_daemon.core.algebra import dot3, median, robust_fit
 from attitude_daemon.core.arrays import Flags, Floats, Table
 from attitude_daemon.core.cells import CELL, GEOSTATIONARY, GROUPS, SIGNAL
 from attitude_daemon.core.glonass import ChannelBiases
-from attitude_daemon.core.noise import Noise, elevation_scale, set_variances
+from attitude_daemon.core.noise import Noise, elevation_scale, set_variances, wariness
 from attitude_daemon.core.position import PLACE, find_velocity, locate, ranging_keys
 from attitude_daemon.core.settings import SolverSettings
 from attitude_daemon.core.sky import SYSTEMS, Sky, look
@@ -167,6 +167,7 @@ def _tabulate(
             expected_m = clock_m + _range_at(views[signal.key // BANDS], velocity_ned_m_s, lateness_s)
             cell.cn0_dbhz, cell.arc = track.cn0_dbhz, track.arc
             set_variances(factors, signal, scales[row], antenna, cell)
+            cell.variance_m2 *= wariness(track.misfit)
             _fill(cell, track, expected_m if present else np.nan)
             if signal.group // BANDS == GLONASS and signal.group % BANDS <= 2:
                 _remove_channel_bias(cell, signal.channel, channel_biases_m[antenna, signal.group % BANDS])

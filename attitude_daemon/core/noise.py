@@ -29,6 +29,11 @@ _OVERALL_RANGE = np.array([[0.05, 40.0], [0.02, 100.0]])
 _WORST_RATIO = 12.0
 _DECORRELATION_S = 25.0
 _MEMORY_S = 1800.0
+#: A signal is weighted down once its squared residuals are this many variances, and by no more than the second.
+_USUAL_MISFIT, _MOST_WARINESS = 4.0, 10.0
+_MISFIT_RISE_S = 3.0
+#: With fewer checks than this a wrong fix could hide by blaming one signal.
+_FREEDOM_TO_BLAME = 7.0
 
 
 class Noise:
@@ -50,13 +55,15 @@ class Noise:
         """As how many samples the phase variance is known. Real tails are heavy, so it is never very many."""
         return min(4.0 + 2.0 / float(self.factors["log_variance"][PHASE, 0]), 20.0)
 
+    def since_s(self, kind: int, gps_s: float) -> float:
+        return min(abs(gps_s - self._learnt_gps_s[kind]), _DECORRELATION_S)
+
     def due(self, kind: int, gps_s: float) -> bool:
-        return abs(gps_s - self._learnt_gps_s[kind]) > 0.9
+        return self.since_s(kind, gps_s) > 0.9
 
     def learn(self, kind: int, gps_s: float, signals: Table, cells: Table, squares: Floats, shares: Floats) -> None:
         """`squares` (signals, antennas) are squared residuals over their variance; `shares` what they should be."""
-        elapsed_s = min(abs(gps_s - self._learnt_gps_s[kind]), _DECORRELATION_S)
-        self._learnt_gps_s[kind] = gps_s
+        elapsed_s, self._learnt_gps_s[kind] = self.since_s(kind, gps_s), gps_s
         _learn(self.factors[kind], _OVERALL_RANGE[kind], elapsed_s, signals, cells, squares, shares)
 
     def widen(self, elapsed_s: float) -> None:
@@ -82,6 +89,26 @@ def set_variances(factors: Table, signal: Table, scale: float, antenna: int, cel
     for index in _factor_indices(signal, antenna, cell):
         cell.variance_m2 *= factors[PHASE, index].value
         cell.code_variance_m2 *= factors[CODE, index].value
+
+
+@kernel
+def wariness(misfit: float) -> float:
+    """The factor on the variance of one signal that has lately fitted badly, as a reflected one does."""
+    return min(max(misfit / _USUAL_MISFIT, 1.0), _MOST_WARINESS)
+
+
+@kernel
+def note_misfits(signals: Table, tracks: Table, squares: Floats, shares: Floats, elapsed_s: float) -> None:
+    """Update each track's `misfit` from a fix, and take its wariness out of `squares` again."""
+    gain = min(elapsed_s / _MISFIT_RISE_S, 0.5) if shares.sum() > _FREEDOM_TO_BLAME else 0.0
+    for row in range(len(signals)):
+        for antenna in range(len(tracks)):
+            track = tracks[antenna, signals[row].key]
+            squares[row, antenna] *= wariness(track.misfit)
+            if math.isnan(squares[row, antenna]):
+                track.misfit += gain * (_USUAL_MISFIT * _MOST_WARINESS - track.misfit)
+            elif shares[row, antenna] > 0.02:
+                track.misfit += gain * (squares[row, antenna] / shares[row, antenna] - track.misfit)
 
 
 @kernel

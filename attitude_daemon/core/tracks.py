@@ -37,6 +37,8 @@ TRACK = np.dtype(
         ("doppler_hz", "f8"),
         ("cn0_dbhz", "f8"),
         ("advance_cycles", "f8"),  # since the previous epoch; NaN at the start of an arc
+        ("doppler_misfit_m2_s2", "f8"),  # the usual square of the gap between Doppler and that advance
+        ("misfit", "f8"),  # its phase's recent squared residual over the learnt variance
     ]
 )
 RECEIVER = np.dtype(
@@ -56,6 +58,8 @@ RECEIVER = np.dtype(
 
 _LONGEST_DOPPLER_TEST_S = 2.1
 _SMALLEST_DOPPLER_SLIP_CYCLES = 0.4
+_FIRST_DOPPLER_SD_M_S, _DOPPLER_DEVIATIONS = 0.05, 5.0
+_MISFIT_MEMORY_S = 60.0
 
 
 def signal_name(key: int) -> str:
@@ -71,6 +75,7 @@ def take_epoch(
     previous_step, interval_s = receiver.step, tag_gps_s - receiver.tag_gps_s
     misfit_m = np.empty(MOST_SIGNALS)
     count = phases = 0
+    fading = math.exp(-abs(interval_s) / _MISFIT_MEMORY_S)
     for row in observations:
         satellite, band = np.int64(row.satellite), np.int64(row.band)
         if not (0 < satellite < SATELLITES and band < BANDS and 1e6 < row.code_m < 1e8) or count == MOST_SIGNALS:
@@ -85,7 +90,7 @@ def take_epoch(
         track.wavelength_m = SPEED_OF_LIGHT_M_S / (CARRIER_HZ[system, band] + channel * CHANNEL_STEP_HZ[system, band])
         continues = track.step == previous_step and receiver.attribute[system, band] == row.attribute and interval_s > 0
         misfit_m[count] = _update_track(row, track, continues, interval_s)
-        track.step, receiver.keys[count] = step, satellite * BANDS + band
+        track.step, track.misfit, receiver.keys[count] = step, track.misfit * fading, satellite * BANDS + band
         count += 1
         phases += math.isfinite(track.phase_cycles)
     for system in range(SYSTEMS):
@@ -148,6 +153,14 @@ def _test_doppler(misfit_m: np.ndarray, receiver: Table, tracks: Table) -> None:
     scatter_m = 9 * median(scratch[:count])
     for index in range(len(misfit_m)):
         track = tracks[receiver.keys[index]]
-        if abs(misfit_m[index] - common_m) > max(scatter_m, _SMALLEST_DOPPLER_SLIP_CYCLES * track.wavelength_m):
+        if not math.isfinite(misfit_m[index]):
+            continue
+        # A weak signal's Doppler is noisy, so each signal is also held against its own past.
+        usual_m2_s2 = track.doppler_misfit_m2_s2 or _FIRST_DOPPLER_SD_M_S**2
+        own_m = _DOPPLER_DEVIATIONS * math.sqrt(usual_m2_s2) * receiver.interval_s
+        limit_m = max(scatter_m, own_m, _SMALLEST_DOPPLER_SLIP_CYCLES * track.wavelength_m)
+        gap_m = min(abs(misfit_m[index] - common_m), limit_m)
+        track.doppler_misfit_m2_s2 = usual_m2_s2 + 0.05 * ((gap_m / receiver.interval_s) ** 2 - usual_m2_s2)
+        if gap_m == limit_m:
             track.slip, track.advance_cycles = SLIP_BY_DOPPLER, np.nan
             track.arc += 1

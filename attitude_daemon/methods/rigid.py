@@ -63,6 +63,7 @@ class Rigid:
         tried_s, self._tried_gps_s = min(abs(measurement.gps_s - self._tried_gps_s), 30.0), measurement.gps_s
         self._weigh_config(search, tried_s)
         if search.found is None:
+            self._distrust()
             return Resolution(reason=Reason.NO_CANDIDATE.because("no integers fit the configured antenna positions"))
         newcomer = _CLEAN_SLATE + self._spill if self.bank is not _NOTHING else 1.0
         self._step[0] = (
@@ -89,11 +90,11 @@ class Rigid:
         if continues:
             self._count_slips(int(slips), len(self.bank.signals), elapsed_s)
         elif self._held:
-            # The fix was lost to something that the model does not know, so it must earn its trust again.
-            np.minimum(self._trust, 0.0, out=self._trust)
+            self._distrust()
         self._spill = found.spill * (newcomer if continues else _survival(hypotheses, found))
         limit = _ALONE if self._setting.instant else _TO_KEEP if continues else _TO_WIN
-        chosen, doubt = accept(hypotheses, self._undisputed(search, found), self._trust, self._spill, limit)
+        placed = self._undisputed(search, found)
+        chosen, doubt = accept(hypotheses, self.bank.cells, placed, self._trust, self._spill, limit)
         self._held = bool(chosen.any())
         conflicts = tuple(search.conflicts)
         if not self._held:
@@ -101,6 +102,10 @@ class Rigid:
         integers = np.where(chosen, self.bank.integers[0], np.nan)
         unrivalled = len(hypotheses) == 1 and len(integers) >= _UNRIVALLED_SIGNALS and doubt < 1e-7
         return Resolution(integers, 1 - doubt, None, unrivalled, conflicts)
+
+    def _distrust(self) -> None:
+        """Something that the model does not know is at work, so a new fix must earn its trust again."""
+        np.minimum(self._trust, 0.0, out=self._trust)
 
     def _why_not(self) -> str:
         count = len(self.bank.hypotheses)
