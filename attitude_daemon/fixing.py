@@ -8,8 +8,9 @@ import numpy as np
 from attitude_daemon.core.adjustment import ADJUSTMENT, PASSED, WORST_POSITION_SD_M, adjust
 from attitude_daemon.core.arrays import Flags, Floats, Table
 from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES, Conflict
-from attitude_daemon.core.continuity import carry, overlap_of, slips_between
+from attitude_daemon.core.continuity import overlap_of, slips_between
 from attitude_daemon.core.diagnosis import failed_check, what_is_missing, wrong_lengths
+from attitude_daemon.core.holding import hold
 from attitude_daemon.core.measurement import Measurement, MeasurementModel
 from attitude_daemon.core.noise import CODE, PHASE, note_misfits
 from attitude_daemon.core.pairs import code_baseline, double_difference_counts
@@ -22,10 +23,6 @@ from drivers.signals import GLONASS
 
 #: Integers without a rival are carried on for this long before they are challenged by a new search.
 _HOLD_S = 0.95
-#: A held signal further off than this may have slipped, which only a search can tell.
-_SLIP_SUSPECT_CYCLES = 0.25
-_HOLD_CHI_SQUARE_RATIO = 2.5
-_HOLD_FREEDOM = 7
 _BEYOND_DOUBT = 1 - 1e-9
 _WAIT_FOR_REST_S = 20.0
 _GLONASS_TRIAL_S = 15.0
@@ -66,11 +63,19 @@ class Fixer:
         self._method, self._gauge = open_method(setting), Gauge(setting)
         self._adjustments = np.zeros(1, ADJUSTMENT)
         self.adjustment: Table = self._adjustments[0]
+        self._angles, self._sds = self.adjustment["angles"], self.adjustment["sds"]
+        self._figures = self._adjustments[["unseen", "satellites", "antennas", "length_error_m"]]
+        body = self._body
+        self._shapes = (body.positions_m, body.variance_m2, body.configured_m, body.configured_variance_m2)
         self._fix: _Fix | None = None
         self._searched_gps_s, self._unfixed_s, self._holding = -math.inf, 0.0, False
 
     def conflicts(self, gps_s: float) -> list[Conflict]:
         return self._gauge.conflicts(gps_s)
+
+    def figures(self) -> tuple[list[float], list[float], int, int, int, float]:
+        """Of the adjustment: angles, their deviations, the unseen angle, satellites, antennas and length error."""
+        return self._angles.tolist(), self._sds.tolist(), *self._figures.item(0)
 
     def used(self) -> Flags:
         """The antennas in the latest adjustment."""
@@ -94,23 +99,11 @@ class Fixer:
         return outcome
 
     def _hold(self, fix: _Fix, measurement: Measurement, assumed: Floats) -> bool:
-        """Whether the integers of the last search still fit so well that no new one is needed."""
         old = fix.measurement
         if not old.gps_s < measurement.gps_s < fix.hold_until_gps_s:
             return False
-        integers, lost = carry(measurement.signals, measurement.cells, old.signals, old.cells, fix.integers)
-        if lost:
-            return False
-        self._adjust(measurement, integers, assumed)
-        result = self.adjustment
-        freedom = result["freedom"]
-        fits = freedom >= _HOLD_FREEDOM and result["chi_square"] < _HOLD_CHI_SQUARE_RATIO * freedom
-        return bool(fits and result["verdict"] == PASSED and result["largest_outlier_cycles"] < _SLIP_SUSPECT_CYCLES)
-
-    def _adjust(self, measurement: Measurement, integers: Floats, assumed: Floats) -> tuple[Floats, Floats]:
-        body = self._body
-        shapes = (body.positions_m, body.variance_m2, body.configured_m, body.configured_variance_m2)
-        return adjust(measurement.signals, measurement.cells, integers, *shapes, assumed, self._adjustments)
+        tables = (measurement.signals, measurement.cells, old.signals, old.cells)
+        return hold(*tables, fix.integers, self._shapes, assumed, self._adjustments)
 
     def _search(self, measurement: Measurement, rough: Floats, assumed: Floats, elapsed_s: float) -> Outcome:
         self._learn_code(measurement)
@@ -126,7 +119,8 @@ class Fixer:
         return outcome
 
     def _check(self, measurement: Measurement, resolution: Resolution, integers: Floats, assumed: Floats) -> Outcome:
-        squares, shares = self._adjust(measurement, integers, assumed)
+        tables = (measurement.signals, measurement.cells, integers)
+        squares, shares = adjust(*tables, *self._shapes, assumed, self._adjustments)
         result, gps_s = self.adjustment, measurement.gps_s
         used = self.used()
         if result["verdict"] != PASSED:

@@ -52,6 +52,7 @@ class Solver:
         self._fixer = Fixer(self._model, Setting(self._body, self._model.noise, settings, instant))
         self._aiding, self._journal, self._calendar = Aiding(settings.coast_limit_s), Journal(self._body), Calendar()
         self._turning, self._course = RateOfTurn(), CourseCheck()
+        self._place = self._model.place[["latitude", "longitude", "height_m", "satellites"]]
         self._flagged_slips = self._model.receivers["slips"]
         self._fixed, self._gps_s, self._interval_s = False, -math.inf, 1.0
         #: GPS time minus UTC as a receiver gives it; without one, a built-in table serves.
@@ -84,9 +85,9 @@ class Solver:
         solution.confidence = None if outcome.confidence is None else math.floor(outcome.confidence * 1e7) / 1e7
         solution.slips = self._note_slips(solution, epochs, outcome)
         if measurement is not None:
-            north_m_s, east_m_s = put_place(solution, self._model.place, self._model.receivers)
+            put_place(solution, *self._place.item(0), *measurement.velocity_m_s)
             if self._fixed:
-                self._put_fix(solution, gps_s, assumed, north_m_s, east_m_s)
+                self._put_fix(solution, gps_s, assumed, measurement.velocity_m_s)
         return self._finish(solution, gps_s)
 
     def idle(self, gps_s: float | None) -> Solution:
@@ -141,21 +142,19 @@ class Solver:
             self._journal.outlier(self._gps_s, solution.time_utc, key)
         return count
 
-    def _put_fix(self, solution: Solution, gps_s: float, assumed: Floats, north_m_s: float, east_m_s: float) -> None:
-        fix = self._fixer.adjustment
-        angles, sds, unseen = fix["angles"].tolist(), fix["sds"].tolist(), int(fix["unseen"])
+    def _put_fix(self, solution: Solution, gps_s: float, assumed: Floats, velocity_m_s: tuple[float, float]) -> None:
+        angles, sds, unseen, solution.satellites, solution.antennas, length_error_m = self._fixer.figures()
         rate = self._turning.update(gps_s, angles[0], sds[0], max(3.0, 1.5 * self._interval_s))
         if self._aiding.heard:
             measured = np.array([angles, sds])
             if unseen >= 0:
                 measured[:, unseen] = np.nan
             self._aiding.learn(gps_s, measured[0], measured[1])
-        if unseen >= 0 and assumed[1, unseen] == _LEVEL[1, unseen]:
+        if unseen >= 0 and (assumed is _LEVEL or assumed[1, unseen] == _LEVEL[1, unseen]):
             angles[unseen] = math.nan
         put_angles(solution, angles, sds, rate)
-        solution.satellites, solution.antennas = int(fix["satellites"]), int(fix["antennas"])
-        solution.length_error_m = round(float(fix["length_error_m"]), 4)
-        self._course.update(min(self._interval_s, 5.0), angles[0], north_m_s, east_m_s)
+        solution.length_error_m = round(length_error_m * 1e4) / 1e4
+        self._course.update(min(self._interval_s, 5.0), angles[0], *velocity_m_s)
 
     def _finish(self, solution: Solution, gps_s: float | None) -> Solution:
         if gps_s is not None and solution.reason is not None:

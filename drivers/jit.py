@@ -27,17 +27,26 @@ def kernel(function: Function) -> Function:
     folder = _cache_folder(function.__module__)
     numba.config.CACHE_DIR = folder or configured
     try:
-        return cast(Function, numba.njit(cache=folder is not None, error_model="numpy")(function))
+        compiler = numba.njit(cache=folder is not None, error_model="numpy", no_cfunc_wrapper=True)
+        return cast(Function, compiler(function))
     finally:
         numba.config.CACHE_DIR = configured
 
 
 @functools.cache
+def _cache_root() -> Path:
+    """$NUMBA_CACHE_DIR, else beside the code like Python's own cache, else among the user's caches."""
+    configured, package = os.environ.get("NUMBA_CACHE_DIR"), Path(__file__).parent
+    if not configured and os.access(package, os.W_OK):
+        return package / "__pycache__" / "kernels"
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(configured or Path(user_cache, "attitude"), f"{zlib.crc32(bytes(_ROOT)):08x}")
+
+
+@functools.cache
 def _cache_folder(module: str) -> str | None:
     """This version of the module's cache folder, with older versions removed; None where nothing can be written."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    base = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(user_cache, "attitude"))
-    parent = base / f"{zlib.crc32(bytes(_ROOT)):08x}" / module
+    parent = _cache_root() / module
     sources = b"".join(_source(name) for name in sorted(_imported(module, set())))
     folder = parent / f"{zlib.crc32(sources):08x}"
     try:

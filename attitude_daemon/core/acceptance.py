@@ -62,7 +62,9 @@ def _evidence(hypothesis: Table, antenna: int) -> float:
     """Integers that fit by chance stop fitting as the vessel turns and the multipath changes: lasting counts too."""
     swing = hypothesis.swing[antenna]
     lasting = math.log((1 + 40 * swing) * (1 + 20 * swing * swing) * (1 + hypothesis.age_s[antenna] / 20))
-    return max(hypothesis.vouched[antenna], hypothesis.support[antenna] + max(lasting - hypothesis.strain, -_MOST_STRAIN))
+    return max(
+        hypothesis.vouched[antenna], hypothesis.support[antenna] + max(lasting - hypothesis.strain, -_MOST_STRAIN)
+    )
 
 
 @kernel

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-from attitude_daemon.core.arrays import Table
 from attitude_daemon.core.solution import Solution
 from drivers.gpstime import WEEK_S, calendar, leap_seconds
 
@@ -28,18 +27,23 @@ class Calendar:
         return Solution(time_utc=time_utc, gps_week=week, gps_tow_s=microseconds / 1e6)
 
 
-def put_place(solution: Solution, places: Table, receivers: Table) -> tuple[float, float]:
-    """Position, speed and course of the antenna that was located. Returns its velocity north and east, or NaN."""
-    place = places[0]
-    solution.latitude_deg = _rounded(math.degrees(place["latitude"]), 1e8)
-    solution.longitude_deg = _rounded(math.degrees(place["longitude"]), 1e8)
-    solution.height_m, solution.satellites = _rounded(float(place["height_m"]), 1e2), int(place["satellites"])
-    north_m_s, east_m_s, _ = receivers[place["antenna"]]["velocity_ned_m_s"].tolist()
+def put_place(
+    solution: Solution,
+    latitude: float,
+    longitude: float,
+    height_m: float,
+    satellites: int,
+    north_m_s: float,
+    east_m_s: float,
+) -> None:
+    """Position, speed and course of the antenna that was located. The velocity may be NaN."""
+    solution.latitude_deg = _rounded(math.degrees(latitude), 1e8)
+    solution.longitude_deg = _rounded(math.degrees(longitude), 1e8)
+    solution.height_m, solution.satellites = _rounded(height_m, 1e2), satellites
     speed_m_s = math.hypot(north_m_s, east_m_s)
     solution.speed_m_s = _rounded(speed_m_s, 1e3)
     if speed_m_s > _STEERAGE_M_S:
         solution.course_deg = round(math.degrees(math.atan2(east_m_s, north_m_s)) * 100) % 36_000 / 100
-    return north_m_s, east_m_s
 
 
 def put_angles(solution: Solution, angles: Sequence[float], sds: Sequence[float], rate: float | None) -> None:

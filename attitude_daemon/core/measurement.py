@@ -51,6 +51,8 @@ class MeasurementModel:
         self.receivers["step"] = -1
         self.place = np.zeros(1, PLACE)
         self.step = 0
+        # Views, since finding a field by its name takes longer than some kernels.
+        self._velocities_ned_m_s, self._located = self.receivers["velocity_ned_m_s"], self.place["antenna"]
         self._span_m, self._mask = float(span_m), math.radians(settings.elevation_mask_deg)
         self._wanted = np.array(CARRIER_HZ[:SYSTEMS] > 0)
         if settings.signals is not None:
@@ -78,7 +80,7 @@ class MeasurementModel:
         if math.isnan(gps_s):
             return None
         signals, cells = _tabulate(self._mask, self._span_m, self.noise.factors, self.channel_biases.applied_m, *state)
-        north_m_s, east_m_s, _ = self.receivers[self.place[0]["antenna"]]["velocity_ned_m_s"].tolist()
+        north_m_s, east_m_s, _ = self._velocities_ned_m_s[self._located.item(0)].tolist()
         clocks_m = self.receivers["clocks_m"].copy() if self._common_clock else None
         return Measurement(gps_s, signals, cells, (north_m_s, east_m_s), clocks_m)
 
