@@ -1,3 +1,6 @@
+import tomllib
+from pathlib import Path
+
 import msgspec
 import pytest
 
@@ -45,3 +48,12 @@ def test_settings_as_people_type_them():
 def test_listeners_are_on_loopback_unless_told_otherwise():
     assert output(target="tcp://:10110").address.host == AidSettings(source="udp://:10111").address.host == "127.0.0.1"
     assert output(target="tcp://0.0.0.0:10110").address.host == "0.0.0.0"
+
+
+@pytest.mark.parametrize(
+    ("page", "table", "kind"), [("bridge", "output", OutputSettings), ("aiding", "aid", AidSettings)]
+)
+def test_the_manual_has_a_valid_example_and_every_key(page, table, kind):
+    text = (Path(__file__).parents[2] / "docs" / f"{page}.md").read_text()
+    assert msgspec.convert(tomllib.loads(text.split("```toml")[1].split("```")[0])[table], list[kind])
+    assert [key for key in kind.__struct_fields__ if f"| `{key}` |" not in text] == []
