@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from attitude_daemon.core.algebra import chi_square_limit
+from attitude_daemon.core.algebra import chi_square_limit, inverse
 from attitude_daemon.core.arrays import Floats, Integers
 from attitude_daemon.methods.choice import (
     DECORRELATION_S,
@@ -39,7 +39,7 @@ class Fasf(Chooser):
     def choose(self, pair: Pair) -> Choice:
         phases, (floats, weight) = pair.phases, self._float_solution(pair)
         limit = _CAUTION * chi_square_limit(float(len(floats)), _TEST_DEVIATIONS)
-        sets, self.effort = search(floats, np.linalg.inv(weight), _RANGE_DEVIATIONS, limit)
+        sets, self.effort = search(floats, inverse(weight), _RANGE_DEVIATIONS, limit)
         if self.effort >= 1:
             return TOO_MANY
         candidates = adjusted(pair, (phases.cycles - sets) @ phases.gain.T)
@@ -57,14 +57,14 @@ class Fasf(Chooser):
         """Sequential least squares with a new baseline in each epoch: the float ambiguities and their weight."""
         phases, region = pair.phases, pair.region
         floats = phases.cycles - phases.design @ region.centre_m
-        weight = np.linalg.inv(phases.covariance + phases.design @ region.covariance @ phases.design.T)
+        weight = inverse(phases.covariance + phases.design @ region.covariance @ phases.design.T)
         now, then = shared_differences(phases.identities, self._identities)
         if len(now) == len(floats) == len(self._identities):
             self._epochs += 1
             share = min(max(1 / self._epochs, abs(pair.gps_s - self._gps_s) / (2 * DECORRELATION_S)), 1.0)
             earlier = (1 - share) * self._weight[np.ix_(then, then)]
             weight = earlier + share * weight
-            floats = floats + np.linalg.solve(weight, earlier @ (self._floats[then] - floats))
+            floats = floats + inverse(weight) @ earlier @ (self._floats[then] - floats)
         else:
             self._epochs, self._started_gps_s = 1, pair.gps_s
         self._identities, self._weight, self._floats, self._gps_s = phases.identities, weight, floats, pair.gps_s

@@ -14,7 +14,9 @@ from attitude_daemon.methods.pair import Pair, adjusted
 from attitude_daemon.methods.region import allows, integer_range
 from drivers.jit import kernel
 
-_MOST_NEURONS, _MOST_SWEEPS = 96, 8
+_MOST_NEURONS, _MOST_SWEEPS = 128, 8
+#: Between neurons, in one sweep from every start.
+_MOST_DISTANCES = 400_000
 #: Noise may push a difference this far past its largest value, where (15) would have no solution.
 _OVERSHOOT_CYCLES = 0.2
 _NOT_LEVEL = "hopfield needs a level platform, and no heading fits one"
@@ -25,12 +27,12 @@ class Hopfield(Chooser):
 
     def choose(self, pair: Pair) -> Choice:
         headings, integers, counts = candidate_headings(pair)
-        self.effort = float(counts.max() / _MOST_NEURONS) ** 2
-        if self.effort >= 1:
-            return TOO_MANY
-        columns = np.flatnonzero(counts)
+        columns, self.effort = np.flatnonzero(counts), 0.0
         if len(columns) < FEWEST_DOUBLE_DIFFERENCES:
             return not_level(_NOT_LEVEL)
+        self.effort = float(counts[columns[0]] * counts.sum() * len(columns)) / _MOST_DISTANCES
+        if self.effort >= 1 or counts.max() == _MOST_NEURONS:
+            return TOO_MANY
         winners = compete(headings[columns], counts[columns])
         phases, heading = pair.phases, mean_heading(headings[columns, winners])
         radius_m = math.hypot(*pair.level_m[:2])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attitude_daemon.core.algebra import dot3
+from attitude_daemon.core.algebra import dot3, inverse
 from attitude_daemon.core.arrays import Floats
 from attitude_daemon.core.frames import ned_from_body
 from attitude_daemon.core.priors import UPRIGHT
@@ -44,9 +44,9 @@ def region_of(guesses: list[Guess]) -> Region:
     """What independent guesses allow together."""
     centre_m, covariance = guesses[0]
     for other_m, other_covariance in guesses[1:]:
-        gain = covariance @ np.linalg.inv(covariance + other_covariance)
+        gain = covariance @ inverse(covariance + other_covariance)
         centre_m, covariance = centre_m + gain @ (other_m - centre_m), covariance - gain @ covariance
-    return Region(centre_m, covariance, np.linalg.inv(covariance + _TRIAL_VARIANCE_M2 * _EYE))
+    return Region(centre_m, covariance, inverse(covariance + _TRIAL_VARIANCE_M2 * _EYE))
 
 
 def from_attitude(rough: Floats, body_m: Floats, body_variance_m2: float) -> list[Guess]:
@@ -75,7 +75,7 @@ def from_baseline(known_ned_m: Floats, known_body_m: Floats, body_m: Floats, var
     `variance_m2` is that of each coordinate of the known baseline, with the error of the configured positions.
     """
     ratio = known_body_m @ body_m / (known_body_m @ known_body_m)
-    radius_m2 = max(body_m @ body_m - ratio * (known_body_m @ body_m), 0.0)
+    radius_m2 = max(float(body_m @ body_m - ratio * (known_body_m @ body_m)), 0.0)
     across = _EYE - np.outer(known_ned_m, known_ned_m) / (known_ned_m @ known_ned_m)
     lever = 1 + body_m @ body_m / (known_body_m @ known_body_m)
     return ratio * known_ned_m, lever * variance_m2 * _EYE + radius_m2 / 4 * across
