@@ -62,9 +62,5 @@ CASES = {
     "short": Case("0.1 m between antennas", replace(BASE, positions_m=[(0, 0, 0), (0.1, 0, 0)]), 0.99),
     "long": Case("50 m between antennas", replace(BASE, positions_m=[(0, 0, 0), (50.0, 0, 0)]), 0.98),
     "line": Case("Three antennas in line", replace(BASE, positions_m=[(0, 0, 0), (0.6, 0, 0), (3.0, 0, 0)]), 0.995),
-    "wl7": Case("wl", replace(_GPS, satellites=7, true_positions_m=[(0, 0, 0), (1.3, 0, 0)]), 0.0),
-    "wl9": Case("wl", replace(_GPS, satellites=9, true_positions_m=[(0, 0, 0), (0.7, 0, 0)]), 0.0),
-    "wlm": Case("wl", replace(_GPS, motion=STILL, true_positions_m=[(0, 0, 0), (1.3, 0, 0)]), 0.0),
-    "wl": Case("wl", replace(BASE, true_positions_m=[(0, 0, 0), (1.3, 0, 0)]), 0.0),
     "moored": Case("Moored, 7 GPS satellites", replace(_GPS, satellites=7, motion=STILL), 0.8),
 }

@@ -9,6 +9,7 @@ import numpy as np
 from attitude_daemon.core.frames import ned_from_body
 from attitude_daemon.simulate import Voyage
 from attitude_daemon.solver import Solver
+from drivers.gpstime import WEEK_S
 
 WRONG_M = 0.06
 
@@ -90,17 +91,16 @@ def heading_limit_deg(truth, epochs, positions_m):
     return math.degrees(math.sqrt(np.linalg.pinv(normal, 1e-10)[0, 0]))
 
 
-def solver_for(voyage, settings=None, instant=False):
-    positions_m = voyage.scenario.positions_m
-    solver = Solver([f"a{index}" for index in range(len(positions_m))], positions_m, settings, instant=instant)
-    for ephemeris in voyage.ephemerides:
+def solver_for(run, settings=None, instant=False):
+    solver = Solver(run.names, run.positions_m, settings, instant=instant)
+    for ephemeris in run.ephemerides:
         solver.add_ephemeris(ephemeris)
     return solver
 
 
-def solved(voyage, solver):
+def solved(run, solver):
     """Each epoch's truth, epochs, solution and processor time."""
-    for truth, epochs in voyage.epochs():
+    for truth, epochs in run.epochs():
         for ephemeris in truth.ephemerides:
             solver.add_ephemeris(ephemeris)
         started_s = time.thread_time()
@@ -108,19 +108,29 @@ def solved(voyage, solver):
         yield truth, epochs, solution, time.thread_time() - started_s
 
 
-def score_voyage(scenario, score=None, settings=None, instant=False):
-    """Epochs in an outage do not count, but a fix in one would."""
-    voyage, score, first_fix_s = Voyage(scenario), score or Score(), math.inf
-    for truth, epochs, solution, cpu_s in solved(voyage, solver_for(voyage, settings, instant)):
-        score.epochs += truth.lit
+def counts(truth, epochs):
+    """Whether an epoch is one that should be fixed: two antennas sent it, and not in an outage."""
+    return getattr(truth, "lit", True) and sum(epoch is not None for epoch in epochs) > 1
+
+
+def score_run(run, score=None, settings=None, instant=False):
+    """`run` is a voyage, or a recording with motion."""
+    score, first_fix_s, began_s, simulated = score or Score(), math.inf, None, isinstance(run, Voyage)
+    for truth, epochs, solution, cpu_s in solved(run, solver_for(run, settings, instant)):
         score.cpu_s, score.steps, score.slowest_s = score.cpu_s + cpu_s, score.steps + 1, max(score.slowest_s, cpu_s)
+        if counts(truth, epochs):
+            score.epochs, began_s = score.epochs + 1, began_s or truth.gps_s
         if solution.status != "fixed":
             continue
-        true_deg = voyage.attitude_deg(solution.gps_week * 604_800 + solution.gps_tow_s)
-        if score.add_fix(scenario.positions_m, angles_of(solution), true_deg, solution.heading_sd_deg):
-            first_fix_s = min(first_fix_s, truth.elapsed_s)
-            if score.right % 13 == 1:
-                score.limit_squares += heading_limit_deg(truth, epochs, voyage.true_positions_m) ** 2
+        true_deg = run.attitude_deg(solution.gps_week * WEEK_S + solution.gps_tow_s) if simulated else angles_of(truth)
+        if score.add_fix(run.positions_m, angles_of(solution), true_deg, solution.heading_sd_deg):
+            first_fix_s = min(first_fix_s, truth.gps_s - began_s)
+            if simulated and score.right % 13 == 1:
+                score.limit_squares += heading_limit_deg(truth, epochs, run.true_positions_m) ** 2
                 score.limit_count += 1
     score.first_fixes_s.append(first_fix_s)
     return score
+
+
+def score_voyage(scenario, score=None, settings=None, instant=False):
+    return score_run(Voyage(scenario), score, settings, instant)

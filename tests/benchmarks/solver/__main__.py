@@ -1,0 +1,27 @@
+"""The solver beside RTKLIB, as Markdown: python -m tests.benchmarks.solver [PART ...] [--seeds N] [--rtklib-seeds N]"""
+
+import argparse
+
+from attitude_daemon.solver import warm_up
+from tests.benchmarks.solver import speed, tables
+
+PARTS = {
+    "recordings": tables.recordings,
+    "voyages": tables.voyages,
+    "single": tables.single_epochs,
+    "speed": speed.against_rtklib,
+    "growth": speed.growth,
+}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default all")
+parser.add_argument("--seeds", type=int, default=40, help="voyages in each row")
+parser.add_argument("--rtklib-seeds", type=int, default=2, help="of those, how many RTKLIB gets")
+options = parser.parse_args()
+if unknown := set(options.parts) - set(PARTS):
+    parser.error(f"unknown part: {', '.join(unknown)}")
+warm_up()
+for part in options.parts or PARTS:
+    for line in PARTS[part](options):
+        print(line, flush=True)
+    print()
