@@ -119,8 +119,8 @@ class Fixer:
         return outcome
 
     def _check(self, measurement: Measurement, resolution: Resolution, integers: Floats, assumed: Floats) -> Outcome:
-        tables = (measurement.signals, measurement.cells, integers)
-        squares, shares = adjust(*tables, *self._shapes, assumed, self._adjustments)
+        signals, cells = measurement.signals, measurement.cells
+        squares, shares = adjust(signals, cells, integers, *self._shapes, assumed, self._adjustments)
         result, gps_s = self.adjustment, measurement.gps_s
         used = self.used()
         if result["verdict"] != PASSED:
@@ -136,7 +136,7 @@ class Fixer:
         outcome = Outcome("fixed", None, resolution.confidence, self._slips(measurement, integers))
         if result["outliers"]:
             rows, antennas = np.nonzero(np.isnan(squares))
-            outcome.outliers = list(zip(measurement.signals["key"][rows].tolist(), antennas.tolist(), strict=True))
+            outcome.outliers = list(zip(signals["key"][rows].tolist(), antennas.tolist(), strict=True))
         may_hold = resolution.unrivalled and not self._setting.instant
         self._fix = _Fix(measurement, integers, resolution.confidence, gps_s + _HOLD_S if may_hold else -math.inf)
         self._learn(measurement, used, squares, shares)

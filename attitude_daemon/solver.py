@@ -85,7 +85,7 @@ class Solver:
         solution.confidence = None if outcome.confidence is None else math.floor(outcome.confidence * 1e7) / 1e7
         solution.slips = self._note_slips(solution, epochs, outcome)
         if measurement is not None:
-            put_place(solution, *self._place.item(0), *measurement.velocity_m_s)
+            put_place(solution, self._place.item(0), measurement.velocity_m_s)
             if self._fixed:
                 self._put_fix(solution, gps_s, assumed, measurement.velocity_m_s)
         return self._finish(solution, gps_s)

@@ -174,10 +174,11 @@ def angles_and_deviations(
         angles[0], angles[1], angles[2] = euler_angles(rotation)
     else:
         angles = _line_angles(line, outline.axis, unseen, assumed[unseen])
-        for side in (-1.0, 1.0):
+        # At these points a sixth of the squares has the right mean for errors of first and of second order.
+        for side in (-math.sqrt(3.0), math.sqrt(3.0)):
             swayed = _line_angles(line, outline.axis, unseen, assumed[unseen] + side * assumed_sds[unseen])
             for index in range(3):
-                variances[index] += ((swayed[index] - angles[index] + math.pi) % (2 * math.pi) - math.pi) ** 2 / 2
+                variances[index] += ((swayed[index] - angles[index] + math.pi) % (2 * math.pi) - math.pi) ** 2 / 6
     # Rows: the local axes about which each angle turns. About a line's own axis nothing is measured.
     axes, level = np.zeros((3, 3)), ned_from_body(angles[0], angles[1], 0.0)
     axes[0, 2] = 1.0

@@ -27,16 +27,9 @@ class Calendar:
         return Solution(time_utc=time_utc, gps_week=week, gps_tow_s=microseconds / 1e6)
 
 
-def put_place(
-    solution: Solution,
-    latitude: float,
-    longitude: float,
-    height_m: float,
-    satellites: int,
-    north_m_s: float,
-    east_m_s: float,
-) -> None:
-    """Position, speed and course of the antenna that was located. The velocity may be NaN."""
+def put_place(solution: Solution, place: tuple[float, float, float, int], velocity_m_s: tuple[float, float]) -> None:
+    """Position, speed and course of the antenna that was located. The velocity, north and east, may be NaN."""
+    (latitude, longitude, height_m, satellites), (north_m_s, east_m_s) = place, velocity_m_s
     solution.latitude_deg = _rounded(math.degrees(latitude), 1e8)
     solution.longitude_deg = _rounded(math.degrees(longitude), 1e8)
     solution.height_m, solution.satellites = _rounded(height_m, 1e2), satellites

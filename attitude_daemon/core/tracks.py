@@ -83,7 +83,7 @@ def take_epoch(
         system, track = satellite // SATELLITES_PER_SYSTEM, tracks[satellite * BANDS + band]
         if row.attribute != attributes[system, band] or track.step == step:
             continue
-        channel = np.int64(row.channel) if system == GLONASS else 0
+        channel = int(row.channel) if system == GLONASS else 0
         if channel == UNKNOWN_CHANNEL or (system == GLONASS and orbits[satellite].kind):
             channel = orbits[satellite].channel
         track.channel = channel

@@ -20,7 +20,9 @@ _TO_WIN, _TO_KEEP, _ALONE = 1e-5, 1e-4, 3e-4
 #: How unlikely it is that all that was carried so far is wrong.
 _CLEAN_SLATE = math.exp(-20.0)
 _LONGEST_GAP_S = 65.0
-_TRUST_TIME_S, _MOST_TRUST = 20.0, 8.0
+#: How soon a search is news about the config: integers that fit by chance last longer on a vessel at rest.
+_TRUST_TIME_S, _TRUST_TIME_AT_REST_S, _AT_REST_SWING = 20.0, 60.0, 0.1
+_MOST_TRUST = 8.0
 _SLIP_MEMORY_S = 600.0
 _UNRIVALLED_SIGNALS = 10
 _MOST_SPILL = 0.02
@@ -123,7 +125,9 @@ class Rigid:
 
     def _weigh_config(self, search: Search, elapsed_s: float) -> None:
         """Searches that keep finding integers at the configured distances bear the config out; others do not."""
-        novelty = min(elapsed_s if self._trust.any() else 1.0, _TRUST_TIME_S) / _TRUST_TIME_S
+        turning = (self.bank.hypotheses["swing"][:1] > _AT_REST_SWING).any()
+        time_s = _TRUST_TIME_S if turning else _TRUST_TIME_AT_REST_S
+        novelty = min((elapsed_s if self._trust.any() else 1.0) / time_s, 1.0)
         together = -math.inf if search.found is None else float(search.found.evidence[0].sum())
         for antenna, evidence in enumerate(search.evidence):
             if not math.isnan(evidence):

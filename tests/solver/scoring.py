@@ -8,10 +8,9 @@ import numpy as np
 
 from attitude_daemon.core.frames import ned_from_body
 from attitude_daemon.simulate import Voyage
+from attitude_daemon.simulate.score import WRONG_M
 from attitude_daemon.solver import Solver
 from drivers.gpstime import WEEK_S
-
-WRONG_M = 0.06
 
 
 @dataclass

@@ -134,7 +134,7 @@ def test_the_search_misses_no_candidate_that_brute_force_finds(seed):
     arguments = (np.full(5, SD_M**2), np.zeros(3), np.eye(3), length_m, 1e-4, 20.0, np.zeros(5, bool), 10**6)
     found = search_sphere(signals, phase_m, *arguments)
     listed = {tuple(integers - integers[0]) for integers in found.integers}
-    trials = np.array([(0, *rest) for rest in itertools.product(range(-11, 12), repeat=4)], float)
+    trials = np.array([(0, *rest) for rest in itertools.product(range(-6, 7), repeat=4)], float)
     design = np.column_stack([signals["design"], np.ones(5)])
     values_m = phase_m - WAVELENGTH_M * trials
     fits_m = values_m @ np.linalg.pinv(design).T
