@@ -3,15 +3,13 @@
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import msgspec
 import typer
 
 from attitude_daemon.config import load_config
-
-if TYPE_CHECKING:
-    from attitude_daemon.rotation.finding import Finding, Result
+from attitude_daemon.rotation.result import Finding, Result
 
 
 def command(
@@ -34,7 +32,7 @@ def command(
     print(msgspec.json.format(msgspec.json.encode(result)).decode() if as_json else "\n".join(_lines(result)))
 
 
-def _lines(result: "Result") -> Iterator[str]:
+def _lines(result: Result) -> Iterator[str]:
     yield f"Peng's algorithm {result.algorithm}. Angles are degrees, in the position of the first window."
     for finding in result.baselines:
         yield from _baseline_lines(finding, result.turn_error_deg)
@@ -43,7 +41,7 @@ def _lines(result: "Result") -> Iterator[str]:
         yield f"\nArray: heading {heading_deg:.2f}, pitch {result.pitch_deg:z.2f}, roll {result.roll_deg:z.2f}"
 
 
-def _baseline_lines(finding: "Finding", turn_error_deg: float) -> Iterator[str]:
+def _baseline_lines(finding: Finding, turn_error_deg: float) -> Iterator[str]:
     yield f"\nFrom {finding.antennas[0]} to {finding.antennas[1]}, {finding.length_m:.3f} m"
     yield f"  {'':44}{'azimuth':>9}{'elevation':>11}"
     for label, angles in (

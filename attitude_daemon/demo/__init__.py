@@ -127,6 +127,7 @@ class _Watch:
                 return failure
             if self.daemon.is_ready():
                 return await self._sail(seconds)
+            self.display.still_waiting()
             await asyncio.sleep(_POLL_S)
         return None
 

@@ -12,22 +12,27 @@ from attitude_daemon.service.screen import render
 from attitude_daemon.service.status import Status
 from attitude_daemon.simulate.score import WRONG_M, Score
 
-_COMPILING = (
-    "The first run compiles the simulator and the solver, which takes a minute or two. Later runs start in seconds."
-)
+_REMINDER_S = 20.0
+_COMPILING = "The first run compiles the solver, which takes minutes; later ones take seconds."
 
 
 class Display:
     def __init__(self) -> None:
         self._console = Console()
         self._live: Live | None = None
-        self._started_s = time.monotonic()
+        self._started_s = self._reminded_s = time.monotonic()
         self._step = self._screen = self._broker = ""
 
     def waiting(self, step: str) -> None:
         self._step = step
         if not self._live:
             print(f"{step}...", flush=True)
+
+    def still_waiting(self) -> None:
+        """Without a terminal, shows now and then that the start goes on."""
+        if not self._live and (now_s := time.monotonic()) > self._reminded_s + _REMINDER_S:
+            self._reminded_s = now_s
+            print(f"Still compiling, {now_s - self._started_s:.0f} s so far...", flush=True)
 
     def started(self, address: str, topic: str) -> None:
         self._broker = f"{address}, topic {topic}"
@@ -72,7 +77,7 @@ def verdict(score: Score) -> str:
     if not score.fixed:
         return f"No heading was fixed in {score.solutions} epochs."
     wrong = f" A wrong fix puts an antenna over {100 * WRONG_M:g} cm off." * bool(score.wrong)
-    return f"{_counts(score)}. RMS error against the truth: {_angles(score.rms_deg, '.2f')}.{wrong}"
+    return f"{_counts(score)}.\nRMS error against the truth: {_angles(score.rms_deg, '.2f')}.{wrong}"
 
 
 def _counts(score: Score) -> str:

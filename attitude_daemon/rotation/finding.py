@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 
-import msgspec
 import numpy as np
 
 from attitude_daemon.core.arrays import Floats
@@ -25,6 +24,7 @@ from attitude_daemon.rotation.fit import (
 )
 from attitude_daemon.rotation.phases import Phases, Spoilt, sample_windows, window_means
 from attitude_daemon.rotation.plan import AXIS_NAMES, Plan
+from attitude_daemon.rotation.result import Direction, Finding, Integer, Result
 from drivers.records import Ephemeris, Epoch
 
 #: The three places that give an axis must be this many deviations from lying on one line.
@@ -32,53 +32,17 @@ _LEAST_BOW_SDS = 4.0
 _LEAST_ANGLE_BETWEEN_AXES = math.radians(15.0)
 _WORST_DISPLACEMENT_SD_M = 0.05
 _SPARE_DIFFERENCES = 10
+_CLEARLY_BETTER = 4.0  # in chi-square
 _WORST_SD = math.radians(3.0)
 #: A variance this many times the usual one is no longer noise.
 _WORST_NOISE_SCALE = 9.0
+#: The usual noise counts as this many residuals, so that a slip among a few cannot pass for noise.
+_USUAL_WEIGHT = 12
 _ASSUMED = {
     1: "",
     2: ", that a positive elevation raises the far antenna, that the elevation axis is square to the rest",
     3: ", that the baseline is square to the axis",
 }
-
-
-class Direction(msgspec.Struct):
-    azimuth_deg: float
-    elevation_deg: float
-
-
-class Integer(msgspec.Struct):
-    """Far antenna less near one, signal less reference."""
-
-    signal: str
-    reference: str
-    cycles: int
-
-
-class Finding(msgspec.Struct, kw_only=True):
-    """One baseline in its starting position."""
-
-    antennas: tuple[str, str]
-    direction: Direction  #: the best there is: with the integers, where they were found
-    direction_sd: Direction
-    baseline_ned_m: list[float]
-    length_m: float
-    by_turns_alone: Direction  #: Peng's algorithm as published, but for the moving sky
-    turn_error: Direction  #: the most that the plan's `turn_error_deg` does to `by_turns_alone`
-    axes_ned: dict[str, list[float]]
-    measured_turns_deg: list[dict[str, float]]  #: for each window, by axis
-    integers: list[Integer] | None
-    left_out: dict[str, str]  #: by signal, why
-
-
-class Result(msgspec.Struct, kw_only=True):
-    algorithm: int
-    turn_error_deg: float
-    baselines: list[Finding]
-    #: Of the axes in which the positions are given; only with antennas that are not on one line.
-    heading_deg: float | None = None
-    pitch_deg: float | None = None
-    roll_deg: float | None = None
 
 
 def find(
@@ -126,7 +90,7 @@ def worst_turn_error(plan: Plan, baseline_m: Floats, axis: Floats, name: int) ->
 
 class _Baseline:
     def __init__(self, phases: Phases, plan: Plan, length_m: float, length_sd_m: float) -> None:
-        self._phases, self._plan = phases, plan
+        self._phases, self._plan, self._length = phases, plan, (length_m, length_sd_m)
         baseline_m = np.zeros(3)
         # Allowing for the satellites' motion takes the baseline itself: each round has a better one.
         for _ in range(3):
@@ -136,13 +100,14 @@ class _Baseline:
             self._mechanism = Mechanism(plan, self._estimate, length_m, length_sd_m)
             self._float = adjust(phases, self._mechanism, self._mechanism.start)
             baseline_m = self._float.unknowns[:3]
-        self._noise_scale = max(1.0, self._moves.chi_square / max(self._moves.freedom, 1))
+        self._noise_scale = max(1.0, (self._moves.chi_square + _USUAL_WEIGHT) / (self._moves.freedom + _USUAL_WEIGHT))
 
     def find(self, antennas: tuple[str, str], left_out: dict[str, str]) -> Finding:
         self._check_signals()
         self._check_turns()
         self._check_fit()
         fit, cycles = self._fixed(left_out)
+        self._check_hidden_slip(fit.chi_square)
         baseline_m, axes = fit.unknowns[:3], self._mechanism.axes(fit.unknowns)
         covariance_m2 = self._noise_scale * fit.covariance[:3, :3]
         if math.sqrt(np.linalg.eigvalsh(covariance_m2)[-1]) > _WORST_SD * np.linalg.norm(baseline_m):
@@ -188,7 +153,7 @@ class _Baseline:
 
     def _check_fit(self) -> None:
         freedom = max(3 * len(self._plan.windows) - 6 - len(self._turns), 1)
-        if self._float.chi_square - self._moves.chi_square > self._noise_scale * (20 + 2 * freedom):
+        if self._float.chi_square - self._moves.chi_square > self._noise_scale * _chi_square_limit(freedom):
             raise Spoilt(f"the antennas did not move as planned: {self._advice()}")
 
     def _fixed(self, left_out: dict[str, str], retries: int = 2) -> tuple[Fit, Floats | None]:
@@ -197,7 +162,9 @@ class _Baseline:
         if cycles is None:
             return self._float, None
         fit = adjust(self._phases, self._mechanism, self._float.unknowns, cycles)
-        if fit.chi_square - self._float.chi_square > self._noise_scale * (20 + 3 * self._phases.differences):
+        # The more signals, the worse wrong integers fit, and the more room there is for lasting multipath.
+        room = self._noise_scale * (self._phases.differences + 2) / 6
+        if fit.chi_square - self._float.chi_square > room * _chi_square_limit(self._phases.differences):
             if self._phases.differences < _SPARE_DIFFERENCES or retries == 0:
                 raise Spoilt(f"no integers fit the direction that the turns give: {self._advice()}")
             worst = worst_signal(self._phases, self._mechanism, fit, cycles)
@@ -206,6 +173,20 @@ class _Baseline:
             self._float = adjust(self._phases, self._mechanism, self._float.unknowns)
             return self._fixed(left_out, retries - 1)
         return fit, cycles
+
+    def _check_hidden_slip(self, chi_square: float) -> None:
+        """Among few signals, a slip during a turn can pass for a tilted axis. Then undoing it fits better."""
+        if self._phases.differences >= _SPARE_DIFFERENCES or chi_square < _CLEARLY_BETTER:
+            return
+        for slipped, signal in self._phases.with_one_slip():
+            if _Baseline(slipped, self._plan, *self._length)._least_chi_square() < chi_square - _CLEARLY_BETTER:
+                raise Spoilt(f"a cycle slip during a turn, perhaps of {signal}, fits better than none: repeat the run")
+
+    def _least_chi_square(self) -> float:
+        try:
+            return self._fixed({})[0].chi_square
+        except Spoilt:
+            return math.inf
 
     def _advice(self) -> str:
         assumed = _ASSUMED[self._plan.algorithm or 0]
@@ -219,6 +200,12 @@ def _turns(plan: Plan, moves: Displacements) -> dict[int, list[peng.Turn]]:
             if angle:
                 turns.setdefault(name, []).append(peng.Turn(angle, displacement_m))
     return turns
+
+
+def _chi_square_limit(freedom: int) -> float:
+    """Exceeded by chance once in a thousand times (Wilson and Hilferty)."""
+    spread = 2 / (9 * freedom)
+    return freedom * (1 - spread + 3.09 * math.sqrt(spread)) ** 3
 
 
 def _bow_m(pair: Sequence[peng.Turn]) -> float:

@@ -1,8 +1,9 @@
 """One baseline's single differences in the plan's windows, less the signals that slipped."""
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,13 @@ class Phases:
 
     def only(self, kept: Flags) -> "Phases":
         return Phases(self.signals[kept], self.phase_m[:, kept], self.design[:, kept], self.variance_m2[kept])
+
+    def with_one_slip(self) -> Iterator[tuple["Phases", str]]:
+        """Every way in which one signal can slip by one cycle between two rows, and that signal's name."""
+        for row, column, cycles in itertools.product(range(1, len(self.phase_m)), range(len(self.signals)), (1, -1)):
+            phase_m = self.phase_m.copy()
+            phase_m[row:, column] += cycles * self.signals["wavelength_m"][column]
+            yield replace(self, phase_m=phase_m), signal_name(int(self.signals["key"][column]))
 
     @property
     def differences(self) -> int:
@@ -87,7 +95,8 @@ def window_means(samples: Sequence[Sample], antenna: int, length_m: float) -> tu
     """For the baseline from the first antenna to this one: a row per window, and why any signal was left out."""
     windows = np.array([sample.window for sample in samples])
     epochs, left_out = _unbroken(samples, antenna)
-    _require_enough(epochs, 3, left_out)
+    # Three differences would give a direction, but could not show a slip.
+    _require_enough(epochs, 4, left_out)
     suspects = len(epochs.signals) // 3
     while (slipped := _worst_slip(epochs, windows == 0, length_m)) is not None:
         left_out[signal_name(int(epochs.signals["key"][slipped]))] = "slipped"
@@ -138,7 +147,7 @@ def _require_enough(epochs: Phases, spare: float, left_out: dict[str, str]) -> N
     if sum(counts[systems == system].max() - 1 for system in set(systems.tolist())) >= spare:
         return
     if not left_out:
-        raise Spoilt("too few satellites are common to the antennas: four of one system are the least, GLONASS aside")
+        raise Spoilt("too few satellites are common to the antennas: five of one system are the least, GLONASS aside")
     named = ", ".join(f"{name} {why}" for name, why in list(left_out.items())[:4]) + ", and more" * (len(left_out) > 4)
     raise Spoilt(f"cycle slips or losses of lock leave too few signals that can be trusted ({named}): repeat the run")
 

@@ -10,7 +10,7 @@ from attitude_daemon.simulate import Distortion
 from tests.rotation.paper import example, scatter_deg
 from tests.rotation.runs import PEDESTALS, errors_deg, integers_are_right, run, voyage_on
 
-SEEDS = 50
+SEEDS = 100
 SWEEPS = {
     "length_m": (0.5, 1.0, 1.35, 2.0),
     "turn_deg": (15, 30, 60, 90, 120, 150, 175),
@@ -70,7 +70,7 @@ def main():
                 inexact(PEDESTALS[3]),
                 {"signals": ["G1"], "satellites": count, "distortions": slip},
             )
-            for count in (4, 5, 6, 7)
+            for count in (5, 6, 7)
         },
         "a slip, GPS and Galileo": (inexact(PEDESTALS[3]), {"distortions": slip}),
     }

@@ -1,20 +1,25 @@
 """Whole runs on a simulated pedestal, good and spoilt."""
 
+import itertools
 import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from attitude_daemon import pipeline
 from attitude_daemon.cli import main
+from attitude_daemon.config import load_config
 from attitude_daemon.core.frames import ned_from_body
 from attitude_daemon.rotation.phases import Spoilt
 from attitude_daemon.rotation.plan import load_plan
 from attitude_daemon.simulate import ARRAYS, Dead, Distortion
+from attitude_daemon.simulate.recorded import MovedRecording, rest_of
 from attitude_daemon.simulate.turntable import TURNS_DEG, Turntable
 from drivers.errors import InputError
 from drivers.gpstime import calendar
 from tests.rotation.runs import PEDESTALS, errors_deg, integers_are_right, run, voyage_on
+from tests.support import shared
 
 LEVEL = PEDESTALS[3]
 SLIP = Distortion(phase_cycles=1, start_s=25)
@@ -61,6 +66,19 @@ def test_a_level_bar_and_a_taped_length_do_not_upset_algorithm_2():
     found(replace(PEDESTALS[2], pitch_deg=0), true_positions_m=((0, 0, 0), (1.33, 0, 0)))
 
 
+def test_turns_added_to_real_receivers_noise():
+    config = load_config(shared("recordings/mosaic-1m/vessel.toml"))
+    rest = rest_of(itertools.islice(pipeline.solve(config), 100))
+    table = replace(PEDESTALS[2], pitch_deg=30)
+    moved = MovedRecording(lambda: pipeline.replay(config), config.names, config.positions_m, rest, table.motion)
+    played = list(itertools.islice(moved.epochs(), 115))
+    moved.ephemerides = [ephemeris for pose, _ in played for ephemeris in pose.ephemerides]
+    moved.epochs = lambda: played
+    (finding,) = run(moved, table.plan_text()).baselines
+    assert len(finding.integers) > 20
+    assert (finding.direction.azimuth_deg, finding.direction.elevation_deg) == pytest.approx((45, 30), abs=0.3)
+
+
 def test_three_antennas_give_the_attitude():
     table = Turntable(turns_deg=TURNS_DEG[1], heading_deg=250, pitch_deg=15, roll_deg=-8)
     result = run(voyage_on(table, positions_m=ARRAYS["triangle"]), table.plan_text())
@@ -72,11 +90,18 @@ def test_one_bad_signal_among_many_is_left_out(fault, why):
     assert list(found(LEVEL, distortions=[fault])[1].left_out.values()) == [why]
 
 
-@pytest.mark.parametrize("satellites", [4, 5, 6])
+@pytest.mark.parametrize("satellites", [5, 6])
 @pytest.mark.parametrize("start_s", [25, 45, 55])
 def test_a_slip_among_few_satellites_is_refused(satellites, start_s):
     with pytest.raises(Spoilt, match="slip"):
         found(LEVEL, signals=["G1"], satellites=satellites, distortions=[replace(SLIP, start_s=start_s)])
+
+
+def test_a_slip_that_looks_like_a_tilted_axis_is_refused():
+    table = replace(LEVEL, errors_deg=np.random.default_rng(179).uniform(-1, 1, 2).tolist())
+    slip = Distortion(satellite=4, phase_cycles=-1, start_s=55)
+    with pytest.raises(Spoilt, match="a cycle slip during a turn"):
+        found(table, seed=179, signals=["G1"], satellites=5, distortions=[slip])
 
 
 @pytest.mark.parametrize(
@@ -85,6 +110,7 @@ def test_a_slip_among_few_satellites_is_refused(satellites, start_s):
         (LEVEL, None, {"dead": [Dead(0, 24, 26)]}, "slips or losses of lock"),
         (LEVEL, None, {"dead": [Dead(1, 58)]}, "window 3 holds no epoch"),
         (LEVEL, None, {"signals": ["G1"], "satellites": 3}, "window 1 holds no epoch"),
+        (LEVEL, None, {"signals": ["G1", "G2"], "satellites": 4}, "too few satellites"),
         (LEVEL, None, {"signals": ["R1"]}, "too few satellites"),
         (replace(LEVEL, turns_deg=((5, 0), (-5, 0))), None, {}, "make larger turns"),
         (replace(PEDESTALS[2], pitch_deg=88), None, {}, "further from the axis"),

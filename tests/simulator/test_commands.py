@@ -120,7 +120,7 @@ def test_the_demo_fixes_without_a_terminal_and_leaves_nothing(tmp_path):
     assert (result.returncode, result.stderr) == (0, "")
     assert "Receiver" in result.stdout
     assert "\x1b" not in result.stdout
-    assert float(re.search(r"0 wrongly\. RMS error against the truth: heading ([\d.]+)", result.stdout)[1]) < 1
+    assert float(re.search(r"0 wrongly\.\nRMS error against the truth: heading ([\d.]+)", result.stdout)[1]) < 1
     assert not os.listdir(tmp_path)
 
 
