@@ -7,7 +7,7 @@ import time
 import zlib
 from collections import deque
 from contextlib import suppress
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import aiomqtt
 
@@ -30,6 +30,12 @@ _FAREWELL_S = 1.0
 _log = logging.getLogger(__name__)
 
 
+class _Waiting(NamedTuple):
+    payload: bytes
+    queued_s: float
+    arrived_s: float | None  #: its last byte, if it had any
+
+
 class Publisher:
     """QoS 0 has no receipts, so a stalled broker would find all our headings in its socket when it wakes.
 
@@ -41,8 +47,7 @@ class Publisher:
         self._access, self._topics = access, topics(prefix)
         # Always the same, so that a new connection displaces a dead one before that one's will can follow it.
         self._name = f"attitude-{zlib.crc32(prefix.encode()):08x}"
-        #: Each with when it was queued, and when its last byte came in, if it has one.
-        self._solutions: deque[tuple[bytes, float, float | None]] = deque(maxlen=_MOST_SOLUTIONS)
+        self._solutions: deque[_Waiting] = deque(maxlen=_MOST_SOLUTIONS)
         self._events: deque[bytes] = deque(maxlen=_MOST_EVENTS)
         self._status: bytes | None = None
         self._has_solution, self._has_event, self._has_status, self._wants_probe, self._answered, self._stop = (
@@ -56,7 +61,7 @@ class Publisher:
         self.connected = asyncio.Event()
 
     def solution(self, solution: Solution, arrived_s: float | None) -> None:
-        self._solutions.append((to_json(solution), time.monotonic(), arrived_s))
+        self._solutions.append(_Waiting(to_json(solution), time.monotonic(), arrived_s))
         self._has_solution.set()
 
     def event(self, event: Event) -> None:
@@ -117,18 +122,24 @@ class Publisher:
             while not self._solutions:
                 self._has_solution.clear()
                 await self._has_solution.wait()
-            if time.monotonic() - (probed_s := self._probed_s) > max(
-                _SLOW_ANSWER_S, 3 * min(self._round_trips_s, default=0)
-            ):
+            probed_s, usual_s = self._probed_s, min(self._round_trips_s, default=0.0)
+            if time.monotonic() - probed_s > max(_SLOW_ANSWER_S, 3 * usual_s):
                 await self._answered.wait()
                 if time.monotonic() - probed_s > _FRESH_S:
                     self._keep_newest()
-            payload, queued_s, arrived_s = self._solutions.popleft()
-            if time.monotonic() - queued_s < _FRESH_S:
-                await client.publish(self._topics.solution, payload)
-                if arrived_s is not None:
-                    self._latencies_s.append(time.monotonic() - arrived_s)
-                self._wants_probe.set()
+            oldest_s = time.monotonic() - _FRESH_S
+            sends = [
+                self._send(client, one.payload, one.arrived_s) for one in self._solutions if one.queued_s > oldest_s
+            ]
+            self._solutions.clear()
+            # One by one, a message takes several turns of the loop, in each of which more epochs may be solved.
+            await (sends[0] if len(sends) == 1 else asyncio.gather(*sends))
+            self._wants_probe.set()
+
+    async def _send(self, client: aiomqtt.Client, payload: bytes, arrived_s: float | None) -> None:
+        await client.publish(self._topics.solution, payload)
+        if arrived_s is not None:
+            self._latencies_s.append(time.monotonic() - arrived_s)
 
     def _keep_newest(self) -> None:
         while len(self._solutions) > 1:

@@ -38,6 +38,7 @@ class Feed:
         self.source, self._deliver, self._report = source, deliver, report
         self.link: LinkState = "down"
         self.problem: str | None = "not open yet"
+        self._announced: LinkState | None = None
         self.baud: int | None = None
         self.setup: SetupResult | None = None
         self.bytes = self.ephemerides = self.faults = 0
@@ -56,7 +57,7 @@ class Feed:
 
     def set_link(self, link: LinkState, problem: str | None) -> None:
         was_up, never_up = self.link == "up", self.up_since_s == -math.inf
-        news = problem != self.problem
+        news, self._announced = link != self._announced, link
         self.link, self.problem = link, problem
         if link == "up" and not was_up:
             self.up_since_s = time.monotonic()
@@ -92,6 +93,8 @@ class Receiver(Feed):
             except OSError as error:
                 self.tried.set()
                 self.set_link("down", str(error))
+                if not self.source.wrong_receiver:
+                    self.source.decoder.facts.serial_number = None  # what is plugged in next may be another
                 await asyncio.sleep(_RETRY_S)
 
     async def _open_and_read(self) -> None:
@@ -140,8 +143,7 @@ class Receiver(Feed):
             if silent_s > max(_SILENT_S, patience_s):
                 advice = "" if self._settings.configure else ", or set configure = true"
                 self.set_link("silent", f"open, but silent: check the power and the cable{advice}")
-            moved = silent_s > 2 * _WATCH_S and os.path.realpath(self._settings.source) != device
-            if moved or silent_s > max(_REOPEN_S, patience_s):
+            if silent_s > max(_REOPEN_S, patience_s) or os.path.realpath(self._settings.source) != device:
                 return
             # A receiver that was switched off and on behind an adapter has forgotten its set-up.
             wait_s = _SILENT_S if self.epoch_s > opened_s else _SET_UP_AGAIN_S

@@ -155,6 +155,10 @@ def keys_of(described):
 
 
 def test_the_manual_names_every_key():
-    manual = (ROOT / "docs/configuration.md").read_text().replace("[", "").replace("]", "")
+    pages = [(ROOT / f"docs/{page}.md").read_text() for page in ("configuration", "recording", "bridge", "aiding")]
+    manual = "".join(pages).replace("[", "").replace("]", "")
     keys = set(keys_of(msgspec.inspect.type_info(Config))) - {"path"}
-    assert "serial_number" in keys and [key for key in keys if f"`{key}`" not in manual] == []
+    assert (
+        "serial_number" in keys
+        and [key for key in keys if f"`{key}`" not in manual and f"\n{key} =" not in manual] == []
+    )

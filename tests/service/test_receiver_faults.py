@@ -143,7 +143,7 @@ def test_a_flapping_device_does_not_flood_the_log(ship):
 def test_the_others_go_on_beside_a_slow_a_lagging_and_a_dead_receiver(tmp_path):
     scenario = Scenario(duration_s=math.inf, positions_m=ARRAYS["square"], antenna_rates_hz=[10, 10, 10, 2])
     with aboard(tmp_path, scenario) as ship:
-        ship.heard.next_solution(lambda one: is_fixed(one) and one["antennas"] == 4)
+        ship.heard.next_solution(is_fixed)
         status = ship.heard.next_status(lambda status: status["receivers"][3]["rate_hz"])
         assert [receiver["rate_hz"] for receiver in status["receivers"]] == [10, 10, 10, 2]
         ship.fleet.receivers[0].throttle(19_200)

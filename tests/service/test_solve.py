@@ -114,7 +114,7 @@ def test_one_bad_ephemeris_does_no_harm(tmp_path, spoil):
         ("", "", "antenna1.ubx", None, "would overwrite"),
         ("", "", "vessel.toml", None, "would overwrite"),
         ("", "", "absent/out.csv", None, "cannot be written"),
-        ("", "", ".", None, "cannot be written"),
+        ("", "", ".", None, "is a folder"),
         ("", "", "out.csv", "lambda", "--method: 'lambda' is unknown"),
         ("antenna2.ubx", "tcp://127.0.0.1:1", "out.csv", None, r"antenna 2 .*source: .* is a live source"),
         ("antenna2.ubx", "vessel.toml", "out.csv", None, r"antenna 2 .*source: .* holds no raw measurements"),
