@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from attitude_daemon.core.adjustment import MOST_ANTENNAS
 from attitude_daemon.core.aiding import Aiding, Estimate
 from attitude_daemon.core.arrays import Floats
 from attitude_daemon.core.attitude import outline_of, unseen_angle
@@ -20,13 +21,13 @@ from attitude_daemon.core.priors import UNKNOWN
 from attitude_daemon.core.reasons import Reason
 from attitude_daemon.core.settings import Mounting, SolverSettings
 from attitude_daemon.core.solution import AidReading, Event, Solution, SolverHealth
+from attitude_daemon.core.tilt import LEVEL, Tilt
 from attitude_daemon.core.turning import CourseCheck, RateOfTurn
 from attitude_daemon.fixing import Fixer, Outcome
 from attitude_daemon.methods import Setting
+from drivers.errors import InputError
 from drivers.records import Ephemeris, Epoch
 
-#: What is taken for the angle that antennas on one line cannot see, and how far off that may be.
-_LEVEL = np.array([[0.0, 0.0, 0.0], np.radians([0.0, 5.0, 15.0])])
 _AXES = ("heading", "pitch", "roll")
 _REVERSED_WARNING = (
     "the heading has disagreed with the course for a minute at speed: "
@@ -46,12 +47,13 @@ class Solver:
         instant: bool = False,
     ) -> None:
         settings, mounting = settings or SolverSettings(), mounting or Mounting()
+        positions_m = _checked(positions_m, len(names))
         to_vessel = ned_from_body(*map(math.radians, (mounting.heading_deg, mounting.pitch_deg, mounting.roll_deg)))
-        self._body = Body(names, np.asarray(positions_m, dtype=float) @ to_vessel.T, settings.position_sd_m)
+        self._body = Body(names, positions_m @ to_vessel.T, settings.position_sd_m)
         self._model = MeasurementModel(len(names), self._body.lengths_m.max(), settings)
         self._fixer = Fixer(self._model, Setting(self._body, self._model.noise, settings, instant))
         self._aiding, self._journal, self._calendar = Aiding(settings.coast_limit_s), Journal(self._body), Calendar()
-        self._turning, self._course = RateOfTurn(), CourseCheck()
+        self._turning, self._course, self._tilt, self._instant = RateOfTurn(), CourseCheck(), Tilt(), instant
         self._place = self._model.place[["latitude", "longitude", "height_m", "satellites"]]
         self._flagged_slips = self._model.receivers["slips"]
         self._fixed, self._gps_s, self._interval_s = False, -math.inf, 1.0
@@ -70,6 +72,8 @@ class Solver:
 
     def step(self, epochs: Sequence[Epoch | None]) -> Solution:
         """`epochs` has a slot per antenna, and its tags lie within some tens of milliseconds."""
+        if len(epochs) != len(self._body.names):
+            raise InputError(f"epochs: {len(epochs)} slots for {len(self._body.names)} antennas")
         measurement = self._model.measure(epochs)
         if measurement is not None:
             gps_s = measurement.gps_s
@@ -79,7 +83,10 @@ class Solver:
             return self.idle(None)
         self._interval_s, self._gps_s = min(abs(gps_s - self._gps_s), 2 * self._interval_s + 30), gps_s
         solution = self._calendar.solution_at(gps_s, self.leap_seconds)
-        rough, assumed = self._from_aids(gps_s) if self._aiding.heard else (UNKNOWN, _LEVEL)
+        rough, assumed = UNKNOWN, self._tilt.assumed(gps_s)
+        if self._aiding.heard:
+            rough = self._from_aids(gps_s)
+            assumed = np.where(rough[1] < LEVEL[1], rough, assumed)
         outcome = self._fixer.fix(measurement, rough, assumed)
         solution.status, solution.reason, self._fixed = outcome.status, outcome.reason, outcome.status == "fixed"
         solution.confidence = None if outcome.confidence is None else math.floor(outcome.confidence * 1e7) / 1e7
@@ -87,7 +94,7 @@ class Solver:
         if measurement is not None:
             put_place(solution, self._place.item(0), measurement.velocity_m_s)
             if self._fixed:
-                self._put_fix(solution, gps_s, assumed, measurement.velocity_m_s)
+                self._put_fix(solution, gps_s, rough, measurement.velocity_m_s)
         return self._finish(solution, gps_s)
 
     def idle(self, gps_s: float | None) -> Solution:
@@ -120,13 +127,13 @@ class Solver:
             warnings=warnings,
         )
 
-    def _from_aids(self, gps_s: float) -> tuple[Floats, Floats]:
+    def _from_aids(self, gps_s: float) -> Floats:
         estimate = self._aiding.prior(gps_s)
         if estimate is None:
-            return UNKNOWN, _LEVEL
+            return UNKNOWN
         rough = np.array([estimate.angles, estimate.sds], dtype=float)
         rough[:, np.isnan(rough).any(axis=0)] = np.nan
-        return rough, np.where(rough[1] < _LEVEL[1], rough, _LEVEL)
+        return rough
 
     def _note_slips(self, solution: Solution, epochs: Sequence[Epoch | None], outcome: Outcome) -> int:
         count, model = len(outcome.slips), self._model
@@ -142,7 +149,7 @@ class Solver:
             self._journal.outlier(self._gps_s, solution.time_utc, key)
         return count
 
-    def _put_fix(self, solution: Solution, gps_s: float, assumed: Floats, velocity_m_s: tuple[float, float]) -> None:
+    def _put_fix(self, solution: Solution, gps_s: float, rough: Floats, velocity_m_s: tuple[float, float]) -> None:
         angles, sds, unseen, solution.satellites, solution.antennas, length_error_m = self._fixer.figures()
         rate = self._turning.update(gps_s, angles[0], sds[0], max(3.0, 1.5 * self._interval_s))
         if self._aiding.heard:
@@ -150,7 +157,9 @@ class Solver:
             if unseen >= 0:
                 measured[:, unseen] = np.nan
             self._aiding.learn(gps_s, measured[0], measured[1])
-        if unseen >= 0 and (assumed is _LEVEL or assumed[1, unseen] == _LEVEL[1, unseen]):
+        if unseen < 0 and not self._instant:
+            self._tilt.note(gps_s, angles, sds)
+        if unseen >= 0 and (rough is UNKNOWN or not rough[1, unseen] < LEVEL[1, unseen]):
             angles[unseen] = math.nan
         put_angles(solution, angles, sds, rate)
         solution.length_error_m = round(length_error_m * 1e4) / 1e4
@@ -165,6 +174,15 @@ class Solver:
                 put_angles(solution, list(carried.angles), list(carried.sds), carried.rate_of_turn)
         self._journal.status(solution)
         return solution
+
+
+def _checked(positions_m: ArrayLike, antennas: int) -> Floats:
+    array_m = np.asarray(positions_m, dtype=float)
+    if not 2 <= antennas <= MOST_ANTENNAS or array_m.shape != (antennas, 3) or not np.isfinite(array_m).all():
+        raise InputError(f"positions_m: needs three finite numbers for each of 2 to {MOST_ANTENNAS} named antennas")
+    if len(set(map(tuple, array_m.tolist()))) < antennas:
+        raise InputError("positions_m: two antennas are at one place")
+    return array_m
 
 
 def warm_up(settings: SolverSettings | None = None) -> None:

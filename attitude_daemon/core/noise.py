@@ -28,6 +28,8 @@ _OVERALL_RANGE = np.array([[0.05, 40.0], [0.02, 100.0]])
 #: An outlier, whose square is NaN, counts as this too.
 _WORST_RATIO = 12.0
 _DECORRELATION_S = 25.0
+#: A fix tends to be won in a quiet moment, so the first one counts for less than a whole sample.
+_FIRST_SAMPLE_S = 10.0
 _MEMORY_S = 1800.0
 #: A signal is weighted down once its squared residuals are this many variances, and by no more than the second.
 _USUAL_MISFIT, _MOST_WARINESS = 4.0, 10.0
@@ -56,7 +58,8 @@ class Noise:
         return min(4.0 + 2.0 / float(self.factors["log_variance"][PHASE, 0]), 20.0)
 
     def since_s(self, kind: int, gps_s: float) -> float:
-        return min(abs(gps_s - self._learnt_gps_s[kind]), _DECORRELATION_S)
+        elapsed_s = abs(gps_s - self._learnt_gps_s[kind])
+        return min(elapsed_s, _DECORRELATION_S) if math.isfinite(elapsed_s) else _FIRST_SAMPLE_S
 
     def due(self, kind: int, gps_s: float) -> bool:
         return self.since_s(kind, gps_s) > 0.9

@@ -10,6 +10,7 @@ import pytest
 from attitude_daemon.core.settings import Mounting
 from attitude_daemon.simulate import ARRAYS, STILL, Dead, Distortion, Motion, Scenario, Voyage
 from attitude_daemon.solver import Solver
+from drivers.errors import InputError
 from drivers.gpstime import WEEK_S
 from tests.solver.scoring import WRONG_M, angles_of, misplacement_m, solver_for
 
@@ -75,6 +76,21 @@ def test_any_antenna_may_fail_and_return_under_a_poor_sky(antenna):
         for truth, solution in pairs[10:]
     )
     assert pairs[-1][1].antennas == 3
+
+
+def test_a_slow_third_antenna_gives_roll_whenever_it_speaks_and_steadies_the_rest():
+    slow = replace(SHORT, rate_hz=10.0, duration_s=10.0, positions_m=ARRAYS["triangle"], antenna_rates_hz=[10, 2, 10])
+    pairs, _ = sail(slow)
+    assert [solution.antennas for _, solution in pairs] == [3, 2, 2, 2, 2] * 20
+    assert all((solution.pitch_deg is None) == (solution.antennas == 2) for _, solution in pairs)
+    # Taken as level, the two that lie aslant would be up to 1.7 degrees out in roll.
+    assert max(abs(solution.roll_deg - truth.roll_deg) for truth, solution in pairs) < 1.5
+
+
+@pytest.mark.parametrize("positions_m", [[(0, 0, 0)], [(0, 0, 0)] * 2, [(0, 0), (1, 0)], [(n, 0, 0) for n in range(9)]])
+def test_an_impossible_array_is_refused(positions_m):
+    with pytest.raises(InputError, match="positions_m"):
+        Solver(list("abcdefghi"[: len(positions_m)]), positions_m)
 
 
 def test_the_deviation_covers_an_unknown_heel():
