@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from attitude_daemon.core.adjustment import ADJUSTMENT, PASSED, WORST_POSITION_SD_M, adjust
+from attitude_daemon.core.adjustment import ADJUSTMENT, PASSED, WEAK_GEOMETRY, WORST_POSITION_SD_M, adjust
 from attitude_daemon.core.arrays import Flags, Floats, Table
 from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES, Conflict
 from attitude_daemon.core.continuity import overlap_of, slips_between
@@ -16,17 +16,15 @@ from attitude_daemon.core.noise import CODE, PHASE, note_misfits
 from attitude_daemon.core.pairs import code_baseline, double_difference_counts
 from attitude_daemon.core.reasons import Reason
 from attitude_daemon.core.solution import Status
-from attitude_daemon.core.tracks import BANDS
 from attitude_daemon.methods import Resolution, Setting, open_method
 from attitude_daemon.methods.gauge import Gauge
-from drivers.signals import GLONASS
+from attitude_daemon.methods.glonass_trial import GlonassTrial
 
 #: Integers without a rival are carried on for this long before they are challenged by a new search.
 _HOLD_S = 0.95
 _BEYOND_DOUBT = 1 - 1e-9
 _WAIT_FOR_REST_S = 20.0
-_GLONASS_TRIAL_S = 15.0
-_ENOUGH_WITHOUT_GLONASS = 7
+_GLONASS_PATIENCE_S = 60.0
 
 
 @dataclass(slots=True)
@@ -60,7 +58,7 @@ class Fixer:
 
     def __init__(self, model: MeasurementModel, setting: Setting) -> None:
         self._model, self._setting, self._body = model, setting, setting.body
-        self._method, self._gauge = open_method(setting), Gauge(setting)
+        self._method, self._gauge, self._glonass_trial = open_method(setting), Gauge(setting), GlonassTrial(setting)
         self._adjustments = np.zeros(1, ADJUSTMENT)
         self.adjustment: Table = self._adjustments[0]
         self._angles, self._sds = self.adjustment["angles"], self.adjustment["sds"]
@@ -124,7 +122,11 @@ class Fixer:
         result, gps_s = self.adjustment, measurement.gps_s
         used = self.used()
         if result["verdict"] != PASSED:
-            self._method.refused()
+            if result["verdict"] == WEAK_GEOMETRY:
+                # The integers are sound, and a better known shape may yet make the attitude good enough.
+                self._learn(measurement, used, squares, shares)
+            else:
+                self._method.refused()
             return Outcome("searching", failed_check(self._body, result), resolution.confidence)
         if (resolution.confidence or 0.0) > _BEYOND_DOUBT:
             self._gauge.acquit(used)
@@ -186,7 +188,7 @@ class Fixer:
                 note_misfits(measurement.signals, model.tracks, squares, shares, model.noise.since_s(PHASE, gps_s))
             model.noise.learn(PHASE, gps_s, measurement.signals, measurement.cells, squares, shares)
         if not self._setting.instant:
-            self._body.refine(gps_s, used, positions_ned_m)
+            self._body.refine(gps_s, used, positions_ned_m, float(self.adjustment["length_sd_m"]))
         if model.channel_biases.due(gps_s):
             model.channel_biases.learn(gps_s, measurement.signals, measurement.cells, used, positions_ned_m)
 
@@ -202,7 +204,10 @@ class Fixer:
             self._model.noise.widen(elapsed_s)
 
     def _try_glonass(self, measurement: Measurement) -> None:
-        """Where the other systems are too few to measure GLONASS's bias, try in turns whether there is none."""
-        others = np.count_nonzero(measurement.signals["group"] // BANDS != GLONASS)
-        its_turn = others < 5 or self._unfixed_s % (2 * _GLONASS_TRIAL_S) > _GLONASS_TRIAL_S
-        self._model.channel_biases.assume_like_receivers(bool(others < _ENOUGH_WITHOUT_GLONASS and its_turn))
+        """GLONASS goes in unmeasured once a trial proves it, and out again when that gives no fix for long."""
+        biases = self._model.channel_biases
+        if not biases.on_trial and self._glonass_trial.proves_no_bias(measurement):
+            biases.assume_like_receivers(True)
+            self._glonass_trial, self._unfixed_s = GlonassTrial(self._setting), 0.0
+        elif self._unfixed_s > _GLONASS_PATIENCE_S:
+            biases.assume_like_receivers(False)

@@ -36,6 +36,7 @@ ADJUSTMENT = np.dtype(
         ("outliers", "i8"),
         ("largest_outlier_cycles", "f8"),
         ("length_error_m", "f8"),  # of the worst pair
+        ("length_sd_m", "f8"),  # of the pair that is measured least well
         ("worst_pair", "i8", 2),
         ("signals_used", "i8", MOST_ANTENNAS),
         ("positions_ned_m", "f8", (MOST_ANTENNAS, 3)),
@@ -182,13 +183,14 @@ def length_tolerance_m(measured_variance_m2: float, configured_variance_m2: floa
 def _lengths_agree(
     positions_m: Floats, normals: Normals, configured_m: Floats, configured_variance_m2: float, result: Table
 ) -> bool:
-    agree, result.length_error_m = True, 0.0
+    agree, result.length_error_m, result.length_sd_m = True, 0.0, 0.0
     for first in range(len(normals.used)):
         for second in range(first + 1, len(normals.used)):
             if normals.used[first] and normals.used[second]:
                 error_m = distance(positions_m, first, second) - distance(configured_m, first, second)
                 x, y, z = between(positions_m, first, second)
                 variance_m2 = pair_variance(normals.covariance, first, second, x, y, z)
+                result.length_sd_m = max(result.length_sd_m, math.sqrt(variance_m2))
                 agree &= abs(error_m) < length_tolerance_m(variance_m2, configured_variance_m2)
                 if abs(error_m) >= abs(result.length_error_m):
                     result.length_error_m, result.worst_pair[0], result.worst_pair[1] = error_m, first, second

@@ -13,8 +13,8 @@ from drivers.jit import kernel
 
 #: Phase centres wander this much with the direction of the signal, so no shape is known better.
 _BEST_SD_M = 0.0015
-_MEASURED_SD_M = 0.005
-_DECORRELATION_S = 40.0
+_BEST_MEASURED_SD_M = 0.004
+_DECORRELATION_S = 80.0
 _RELAXATION_S = 180.0
 
 
@@ -36,13 +36,14 @@ class Body:
     def length_m(self, first: int, second: int) -> float:
         return math.dist(self.positions_m[first].tolist(), self.positions_m[second].tolist())
 
-    def refine(self, gps_s: float, used: Flags, measured_ned_m: Floats) -> None:
+    def refine(self, gps_s: float, used: Flags, measured_ned_m: Floats, length_sd_m: float) -> None:
         elapsed_s = abs(gps_s - self._refined_gps_s)
         if elapsed_s > 0.9:
             # The first fix counts as one second too: it may be the one that is wrong.
             novelty = min(elapsed_s if math.isfinite(elapsed_s) else 1.0, _DECORRELATION_S) / _DECORRELATION_S
             self._refined_gps_s = gps_s
-            _refine(self.positions_m, self.variance_m2, self.configured_variance_m2, used, measured_ned_m, novelty)
+            noise_m2 = max(length_sd_m, _BEST_MEASURED_SD_M) ** 2 / novelty
+            _refine(self.positions_m, self.variance_m2, self.configured_variance_m2, used, measured_ned_m, noise_m2)
 
     def relax(self, unused: Flags, elapsed_s: float) -> None:
         """Drift back to the config for antennas that have signals and no fix, in case the refined shape is why."""
@@ -53,10 +54,10 @@ class Body:
 
 @kernel
 def _refine(
-    body_m: Floats, variance_m2: Floats, loosest_m2: float, used: Flags, measured_ned_m: Floats, novelty: float
+    body_m: Floats, variance_m2: Floats, loosest_m2: float, used: Flags, measured_ned_m: Floats, noise_m2: float
 ) -> None:
     """One Kalman step, with the same measurement variance in all directions so that it adds no rotation."""
-    noise_m2, root, count = _MEASURED_SD_M**2 / novelty, 0, 0
+    root, count = 0, 0
     total_m2 = np.empty(len(used))
     for antenna in range(len(used) - 1, -1, -1):
         total_m2[antenna] = variance_m2[antenna] + noise_m2

@@ -12,6 +12,7 @@ from attitude_daemon.core.body import Body
 from attitude_daemon.core.measurement import Measurement
 from attitude_daemon.core.pairs import double_difference_counts
 from attitude_daemon.core.priors import UNKNOWN
+from attitude_daemon.methods.glonass_trial import DISTRUST, with_glonass
 from attitude_daemon.methods.interface import Setting
 from attitude_daemon.methods.rigid import Rigid
 
@@ -29,7 +30,7 @@ class Gauge:
         self._setting = replace(setting, instant=False)
         self._verdicts: dict[tuple[int, int], tuple[float, float]] = {}
         self._turn, self._pair = 0, (0, 0)
-        self._method: Rigid | None = None
+        self._methods: tuple[Rigid, Rigid] | None = None  #: the second also takes GLONASS that is kept out
         self._started_gps_s = self._measured_gps_s = -math.inf
 
     def conflicts(self, gps_s: float) -> list[Conflict]:
@@ -53,22 +54,25 @@ class Gauge:
         if not pairs:
             return
         if (
-            self._method is None
+            self._methods is None
             or self._pair not in pairs
             or (len(pairs) > 1 and abs(gps_s - self._started_gps_s) > _PATIENCE_S)
         ):
             self._turn, self._started_gps_s = self._turn + 1, gps_s
             self._pair = pairs[(self._turn - 1) % len(pairs)]
-            self._method = self._loose_method(*self._pair)
-        cells = np.ascontiguousarray(measurement.cells[:, self._pair])
-        if self._method.resolve(Measurement(gps_s, measurement.signals, cells), UNKNOWN).integers is not None:
-            self._judge(gps_s, float(np.linalg.norm(self._method.bank.hypotheses["positions_m"][0, 1])))
-            self._started_gps_s = -math.inf
+            self._methods = self._loose_methods(*self._pair)
+        own = Measurement(gps_s, measurement.signals, np.ascontiguousarray(measurement.cells[:, self._pair]))
+        for method, version in zip(self._methods, (own, with_glonass(own)), strict=True):
+            if version is not None and method.resolve(version, UNKNOWN).integers is not None:
+                self._judge(gps_s, float(np.linalg.norm(method.bank.hypotheses["positions_m"][0, 1])))
+                self._started_gps_s = -math.inf
+                break
 
-    def _loose_method(self, first: int, second: int) -> Rigid:
+    def _loose_methods(self, first: int, second: int) -> tuple[Rigid, Rigid]:
         body = self._setting.body
         loose = Body([body.names[first], body.names[second]], body.configured_m[[first, second]], _LOOSE_SD_M)
-        return Rigid(replace(self._setting, body=loose))
+        setting = replace(self._setting, body=loose)
+        return Rigid(setting), Rigid(setting, most_trust=DISTRUST)
 
     def _judge(self, gps_s: float, length_m: float) -> None:
         body = self._setting.body

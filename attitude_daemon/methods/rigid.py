@@ -44,11 +44,11 @@ def _survival(hypotheses: Table, found: Assembly) -> float:
 class Rigid:
     """After `resolve`, `bank` holds the candidates, best first."""
 
-    def __init__(self, setting: Setting, tilt: Floats = UPRIGHT) -> None:
+    def __init__(self, setting: Setting, tilt: Floats = UPRIGHT, most_trust: float = _MOST_TRUST) -> None:
         self._setting, self._assembler = setting, Assembler(setting.body)
         self.bank, self._bank_gps_s, self._held, self._spill = _NOTHING, -math.inf, False, 0.0
         self._tried_gps_s = -math.inf
-        self._trust = np.zeros(len(setting.body.names))
+        self._trust, self._most_trust = np.zeros(len(setting.body.names)), most_trust
         self._slips, self._exposure_s = 0.0, 0.0
         self._step = np.zeros(1, STEP)
         self._step["tilt"] = self._tilt = tilt
@@ -134,7 +134,7 @@ class Rigid:
                 if search.found is not None and search.found.placed[antenna] and len(search.evidence) > 2:
                     evidence = max(evidence, together)
                 trust = self._trust[antenna] + novelty * max(evidence, -6.0)
-                self._trust[antenna] = min(max(trust, -_MOST_TRUST), _MOST_TRUST)
+                self._trust[antenna] = min(max(trust, -_MOST_TRUST), self._most_trust)
 
     def _slip_cost(self, elapsed_s: float) -> float:
         """Minus the log probability of one particular unflagged slip, at the rate seen lately."""

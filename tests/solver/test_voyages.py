@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from attitude_daemon.core.settings import SolverSettings
 from attitude_daemon.simulate import ARRAYS
 from tests.solver.cases import BASE, CASES
 from tests.solver.scoring import Score, score_voyage
@@ -45,6 +46,16 @@ def test_a_wrong_length_never_fixes(satellites, true_m):
     wrong = replace(BASE, duration_s=60.0, rate_hz=2.0, true_positions_m=[(0, 0, 0), (true_m, 0, 0)])
     score = score_voyage(replace(wrong, signals=("G1",) if satellites else wrong.signals, satellites=satellites))
     assert score.right == score.wrong == 0
+
+
+@pytest.mark.parametrize("seed", [5, 12, 22])
+def test_glonass_beside_few_gps_satellites_helps_without_a_bias_and_does_no_harm_with_one(seed):
+    poor = replace(CASES["glonass"].scenario, seed=seed, satellites=11, duration_s=120.0, rate_hz=1.0)
+    alone = score_voyage(poor, settings=SolverSettings(signals=("G1",)))
+    biased, alike = score_voyage(poor), score_voyage(replace(poor, glonass_bias_m=0.0))
+    assert biased.wrong == alike.wrong == 0
+    assert biased.right >= alone.right - 5
+    assert alike.right > alone.right
 
 
 def test_eight_antennas():

@@ -1,0 +1,50 @@
+"""Finding out whether GLONASS has no bias per channel, under a sky too poor for the other systems to measure it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES
+from attitude_daemon.core.measurement import Measurement
+from attitude_daemon.core.pairs import double_difference_counts
+from attitude_daemon.core.priors import UNKNOWN
+from attitude_daemon.core.tracks import BANDS
+from attitude_daemon.methods.interface import Setting
+from attitude_daemon.methods.rigid import Rigid
+from drivers.signals import GLONASS
+
+_INTERVAL_S = 0.9
+_ENOUGH_WITHOUT_GLONASS = 8
+#: Unlike receivers are common, so nothing that came before speaks for the trial's integers.
+DISTRUST = -5.0
+
+
+class GlonassTrial:
+    """A search of its own, beside the real one, so that a bias costs that one nothing."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._method = Rigid(replace(setting, instant=False), most_trust=DISTRUST)
+        self._tried_gps_s = -math.inf
+
+    def proves_no_bias(self, measurement: Measurement) -> bool:
+        if abs(measurement.gps_s - self._tried_gps_s) < _INTERVAL_S:
+            return False
+        self._tried_gps_s = measurement.gps_s
+        if np.count_nonzero(measurement.signals["group"] // BANDS != GLONASS) >= _ENOUGH_WITHOUT_GLONASS:
+            return False
+        trial = with_glonass(measurement)
+        if trial is None or double_difference_counts(trial.signals, trial.cells).max() < FEWEST_DOUBLE_DIFFERENCES:
+            return False
+        integers = self._method.resolve(trial, UNKNOWN).integers
+        return integers is not None and bool((np.isfinite(integers) == (trial.cells["weight"] > 0)).all())
+
+
+def with_glonass(measurement: Measurement) -> Measurement | None:
+    """The measurement as if GLONASS had no bias; None when that adds next to nothing."""
+    has_phase = np.isfinite(measurement.cells["phase_m"])
+    if np.count_nonzero((has_phase & (measurement.cells["weight"] == 0)).any(axis=1)) < 3:
+        return None
+    cells = measurement.cells.copy()
+    cells["weight"] = has_phase / cells["variance_m2"]
+    return replace(measurement, cells=cells)
