@@ -13,7 +13,7 @@ install = @echo "Installing $(1) into $(VENV); this takes a minute or two"; \
 	$(PIP) --only-binary numba,llvmlite,numpy --constraint constraints.txt --editable '$(1)' \
 	|| { echo "Trying again without constraints.txt"; $(PIP) --prefer-binary --editable '$(1)'; }
 
-.PHONY: help demo test lint clean
+.PHONY: help demo test kernels lint clean
 
 help:
 	@echo "make demo    simulated receivers, the daemon and the live status; SECONDS=20 ends it by itself"
@@ -24,8 +24,12 @@ help:
 demo: $(VENV)/.installed
 	@$(BIN)/attitude demo $(if $(SECONDS),--seconds $(SECONDS)) $(ARGS)
 
-test: $(VENV)/.installed-test
-	$(BIN)/pytest $(ARGS)
+# Many tests wait on real time, so more processes than cores pay.
+test: kernels
+	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
+
+kernels: $(VENV)/.installed-test
+	@$(BIN)/python -m tests.compile
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
