@@ -55,6 +55,9 @@ def add_to(score, result, times_gps_s, true_baselines_m):
     """Judge a result of `run` against the true baselines (n, 3) of the epochs that count."""
     gps_s, baselines_m, cpu_s = result
     places = np.minimum(np.searchsorted(times_gps_s, gps_s - 0.04), len(times_gps_s) - 1)
+    # It also solves epochs that only the rover has, against an older one of the base.
+    counted = abs(times_gps_s[places] - gps_s) < 0.04
+    places, baselines_m = places[counted], baselines_m[counted]
     true_m = true_baselines_m[places]
     right = np.linalg.norm(baselines_m - true_m, axis=1) <= WRONG_M
     turns = np.angle((baselines_m[:, 0] + 1j * baselines_m[:, 1]) / (true_m[:, 0] + 1j * true_m[:, 1]), deg=True)
