@@ -77,7 +77,7 @@ class MqttSettings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fie
     def __post_init__(self) -> None:
         force_setattr(self, "prefix", self.prefix.strip().rstrip("/"))
         if not re.fullmatch(r"[^$+#][^+#]*", self.prefix) or not self.prefix.isprintable():
-            raise ValueError("prefix: expected a topic such as attitude or fleet/anna, without +, # or a leading $")
+            raise ValueError("prefix: expected a topic such as attitude or fleet/pilot-7, without +, # or a leading $")
         for key in ("host", "listen"):
             if getattr(self, key) is not None:
                 force_setattr(self, key, _host_name(key, getattr(self, key)))

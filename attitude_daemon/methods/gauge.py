@@ -29,6 +29,7 @@ class Gauge:
     def __init__(self, setting: Setting) -> None:
         self._setting = replace(setting, instant=False)
         self._verdicts: dict[tuple[int, int], tuple[float, float]] = {}
+        self._tolerance_m = length_tolerance_m(_MEASURED_SD_M**2, setting.body.configured_variance_m2)
         self._turn, self._pair = 0, (0, 0)
         self._methods: tuple[Rigid, Rigid] | None = None  #: the second also takes GLONASS that is kept out
         self._started_gps_s = self._measured_gps_s = -math.inf
@@ -75,10 +76,7 @@ class Gauge:
         return Rigid(setting), Rigid(setting, most_trust=DISTRUST)
 
     def _judge(self, gps_s: float, length_m: float) -> None:
-        body = self._setting.body
-        if abs(length_m - body.lengths_m[self._pair]) > length_tolerance_m(
-            _MEASURED_SD_M**2, body.configured_variance_m2
-        ):
+        if abs(length_m - self._setting.body.lengths_m[self._pair]) > self._tolerance_m:
             self.note(gps_s, Conflict(*self._pair, length_m))
         else:
             self._verdicts.pop(self._pair, None)

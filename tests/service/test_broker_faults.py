@@ -98,7 +98,7 @@ def guarded(tmp_path_factory):
         key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-keyout", folder / f"{name}.key"]
         names = ["-subj", f"/CN={name}", "-addext", "subjectAltName=IP:127.0.0.1", "-out", folder / f"{name}.pem"]
         subprocess.run([program("openssl"), "req", "-x509", *key, *names], check=True, capture_output=True)
-    subprocess.run([program("mosquitto_passwd"), "-c", "-b", folder / "users", "anna", PASSWORD], check=True)
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", folder / "users", "pilot-7", PASSWORD], check=True)
     (folder / "right").write_text(PASSWORD + "\r\n", encoding="utf-8-sig")
     (folder / "wrong").write_text("not-" + PASSWORD)
     settings = f"password_file {folder}/users\ncertfile {folder}/broker.pem\nkeyfile {folder}/broker.key"
@@ -108,13 +108,13 @@ def guarded(tmp_path_factory):
 
 def login(folder, password="right", authority="broker.pem"):
     tls = f'ca_file = "{folder / authority}"' if authority else ""
-    return f'username = "anna"\npassword_file = "{folder / password}"\n{tls}'
+    return f'username = "pilot-7"\npassword_file = "{folder / password}"\n{tls}'
 
 
 def test_password_and_tls(guarded, tmp_path):
     port, folder = guarded
     config = write_config(tmp_path, ABSENT, port, login(folder))
-    with Subscriber(port, login=("anna", PASSWORD), ca_file=folder / "broker.pem") as heard, Daemon(config) as daemon:
+    with Subscriber(port, login=("pilot-7", PASSWORD), ca_file=folder / "broker.pem") as heard, Daemon(config) as daemon:
         status = heard.next_status()
         assert [receiver["link"] for receiver in status["receivers"]] == ["down", "down"]
         assert heard.next_solution()["reason"].startswith("no_data")
@@ -155,8 +155,8 @@ def test_the_manuals_bridge_carries_a_vessel_ashore(guarded, tmp_path):
     bridge = bridge.replace("shore.example.org:8883", f"127.0.0.1:{port}").replace("the-password", PASSWORD)
     bridge = bridge.replace("/etc/mosquitto/certs/shore-ca.pem", str(folder / "broker.pem"))
     with (
-        Subscriber(port, "fleet/anna", ("anna", PASSWORD), folder / "broker.pem") as ashore,
+        Subscriber(port, "fleet/pilot-7", ("pilot-7", PASSWORD), folder / "broker.pem") as ashore,
         Mosquitto(tmp_path, f"allow_anonymous true\n{bridge}") as vessel,
     ):
-        publish.single("fleet/anna/online", b"true", qos=1, retain=True, hostname="127.0.0.1", port=vessel.port)
+        publish.single("fleet/pilot-7/online", b"true", qos=1, retain=True, hostname="127.0.0.1", port=vessel.port)
         assert ashore.first("online") is True

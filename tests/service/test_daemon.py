@@ -93,8 +93,8 @@ def test_recorded_sources_across_a_week_roll_over(tmp_path):
     write_logs(voyage, tmp_path / "logs", "ubx")
     config = tmp_path / "logs/vessel.toml"
     expected = solved_headings(config)
-    with Mosquitto(tmp_path) as broker, Subscriber(broker.port, "fleet/anna") as heard:
-        write_config(config.parent, config.read_text(), broker.port, 'prefix = "fleet/anna"')
+    with Mosquitto(tmp_path) as broker, Subscriber(broker.port, "fleet/pilot-7") as heard:
+        write_config(config.parent, config.read_text(), broker.port, 'prefix = "fleet/pilot-7"')
         with Daemon(config, "--speed", "5"):
             status = heard.first("status", lambda status: status["receivers"][0]["link"] == "ended")
             assert heard.next_solution(lambda one: one["reason"])["gps_week"] == 2350
