@@ -12,6 +12,7 @@ from attitude_daemon.core.arrays import Flags, Floats, Integers, Table
 from attitude_daemon.core.measurement import Measurement, MeasurementModel
 from attitude_daemon.core.tracks import BANDS, signal_name
 from attitude_daemon.rotation.plan import Window
+from drivers.gpstime import calendar, leap_seconds
 from drivers.records import Ephemeris, Epoch
 from drivers.signals import GLONASS
 
@@ -71,13 +72,16 @@ def sample_windows(
     """Some epochs of each window. All go through the model, which so sees every loss of lock."""
     samples: list[Sample] = []
     spans_s: list[tuple[float, float]] = []
-    due_s = -math.inf
+    due_s, hint = -math.inf, "the recording is empty"
     for item in items:
         if not isinstance(item, list):
             model.sky.add(item)
             continue
         gps_s = next(epoch.gps_s for epoch in item if epoch is not None)
-        spans_s = spans_s or [window.span_gps_s(gps_s) for window in windows]
+        if not spans_s:
+            spans_s = [window.span_gps_s(gps_s) for window in windows]
+            first_utc = calendar(round(gps_s) - leap_seconds(gps_s))
+            hint = f"the first epoch of any antenna is at {first_utc:%Y-%m-%dT%H:%M:%SZ}"
         if gps_s > spans_s[-1][1] + _TAG_SLACK_S:
             break
         measurement = model.measure([epoch and _without_doppler(epoch) for epoch in item])
@@ -87,7 +91,7 @@ def sample_windows(
                 samples.append(Sample(index, measurement))
                 due_s = min(gps_s + (end_s - start_s) / _EPOCHS_PER_WINDOW, end_s + _TAG_SLACK_S)
     for index in sorted(set(range(len(windows))) - {sample.window for sample in samples}):
-        raise Spoilt(f"window {index + 1} holds no epoch with a position and phase from each antenna: check its times")
+        raise Spoilt(f"window {index + 1} holds no epoch with a position and phase from each antenna; {hint}")
     return samples
 
 

@@ -155,7 +155,7 @@ class Receivers:
 
     def _distort(self, observations: Table, elapsed_s: Floats, sent: Flags, tracked: Integers) -> None:
         doubted = np.zeros(observations.shape, bool)
-        for fault in self._scenario.distortions:
+        for fault in self._scenario.distortions if len(self._by_elevation) else ():
             during = (fault.start_s <= elapsed_s) & (elapsed_s < fault.end_s)
             satellite = self._by_elevation[fault.satellite % len(self._by_elevation)]
             hit = np.outer(during, self._signals["satellite"][tracked] == satellite)

@@ -36,7 +36,7 @@ _LIMITS = {
     **{"positions_m": (-1000, 1000), "true_positions_m": (-1000, 1000), "tape_error_m": (0, 10)},
     **{"elevation_mask_deg": (0, 85), "noise_m": (0, 1), "multipath_m": (0, 1), "multipath_time_s": (0, 1e9)},
     **{"code_factor": (0, 1e5), "doppler_noise_m_s": (0, 100), "clock_drift": (0, 1e-4)},
-    **{"line_biases_m": (-1000, 1000), "glonass_bias_m": (-1, 1)},
+    **{"antenna_rates_hz": (0.001, 100), "line_biases_m": (-1000, 1000), "glonass_bias_m": (-1, 1)},
     **{"unflagged_slips_per_min": (0, 6000), "flagged_slips_per_min": (0, 6000)},
 }
 _TIME_LIMITS = {"start_s": (0, 1e9), "end_s": (0, math.inf)}

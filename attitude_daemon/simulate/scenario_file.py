@@ -2,13 +2,13 @@
 
 import difflib
 from pathlib import Path
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, TypeVar, get_args, get_type_hints
 
 import msgspec
 
 from attitude_daemon.config_text import parse
 from attitude_daemon.simulate.motion import Motion
-from attitude_daemon.simulate.scenario import Dead, Distortion, Scenario
+from attitude_daemon.simulate.scenario import Clocks, Dead, Distortion, Scenario
 from attitude_daemon.simulate.turntable import Turntable
 from drivers.errors import InputError
 from drivers.text import read_text
@@ -57,14 +57,18 @@ def _typed(kind: type, table: dict[str, Any]) -> dict[str, Any]:
             close = difflib.get_close_matches(key[:40].lower(), hints, 1)
             raise InputError(f"{key[:40]}: unknown key" + (f"; did you mean {close[0]}?" if close else ""))
         try:
-            fields[key] = msgspec.convert(_upper_signals(key, value), hints[key])
+            fields[key] = msgspec.convert(_in_any_case(key, value), hints[key])
         except msgspec.ValidationError as error:
             cause = str(error).partition(" - at ")[0].replace("`", "").replace(" | null", "")
             raise InputError(f"{key}: {cause[:1].lower()}{cause[1:100]}") from None
     return fields
 
 
-def _upper_signals(key: str, value: object) -> object:
+def _in_any_case(key: str, value: object) -> object:
+    if key == "clocks":
+        if (name := str(value).strip().lower()) not in get_args(Clocks):
+            raise InputError(f"clocks: expected one of {', '.join(get_args(Clocks))}")
+        return name
     if key != "signals" or not isinstance(value, list | str):
         return value
     return [str(name).strip().upper() for name in ([value] if isinstance(value, str) else value)]

@@ -45,7 +45,7 @@ def test_the_written_config_solves_to_the_written_truth(tmp_path, protocol):
 
 def test_a_scenario_file_as_windows_saves_it(tmp_path):
     text = """names = ['bow "1"', 'Achter\u00e9']\npositions_m = [[0, 0, 0], [-2, 0, 0]]\nsignals = ['g1', 'e1']
-        duration_s = 99\nclocks = 'common'\n[motion]\nheading_deg = 10\n[[dead]]\nantenna = 1\nstart_s = 2"""
+        duration_s = 99\nclocks = 'Common'\n[motion]\nheading_deg = 10\n[[dead]]\nantenna = 1\nstart_s = 2"""
     (scenario := tmp_path / "scenario.toml").write_text(text, encoding="utf-16", newline="\r\n")
     assert simulate(tmp_path, "--scenario", scenario, "--seconds", 3) == 0
     config = load_config(tmp_path / "vessel.toml")

@@ -107,6 +107,11 @@ def test_a_half_cycle_is_on_one_signal_for_its_time():
     assert flags == [0, SLIP | HALF_CYCLE_DOUBT, HALF_CYCLE_DOUBT, SLIP, 0]
 
 
+def test_a_sky_without_satellites_gives_empty_epochs():
+    ((_, epochs),) = played(duration_s=0.1, elevation_mask_deg=85, distortions=[Distortion()])
+    assert [len(epoch.observations) for epoch in epochs] == [0, 0]
+
+
 def test_the_glonass_bias_grows_with_the_channel():
     truth, epochs = played(**QUIET, signals=["R1"], glonass_bias_m=0.024)[0]
     slope_m, _ = np.polyfit(epochs[0].observations["channel"], unexplained_m(truth, epochs), 1)
