@@ -15,7 +15,7 @@ SENSOR_SDS_DEG = (0.4, 0.25, 2.0)
 
 
 def test_a_rough_attitude_gives_the_search_cube_of_table_4_3():
-    """Lu's ship headed east and a little north, and his cubes are north, east, up."""
+    """Lu gives no heading. At 70 degrees, all three sides of his cube for the 14.9 m baseline come out."""
     rough = np.radians([[70.0, 0.0, 0.0], SENSOR_SDS_DEG])
     [(centre_m, covariance)] = from_attitude(rough, np.array([14.9, 0.0, 0.0]), 0.0)
     assert centre_m == pytest.approx(baseline(14.9, 70))

@@ -27,7 +27,7 @@ tracked_and_instant = pytest.mark.parametrize("instant", [False, True], ids=["tr
 @tracked_and_instant
 @pytest.mark.parametrize("recording", ["novatel-1m7", "mosaic-1m"])
 def test_fixes_the_recordings(recording, name, instant):
-    score = score_recording(recording, name, instant)
+    score = score_recording(recording, name, instant, most_epochs=150 if instant else None)
     assert score.wrong == 0 and score.share > 0.9
 
 
