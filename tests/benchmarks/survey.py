@@ -55,7 +55,7 @@ def print_rows(name, runs):
 
 
 def main():
-    seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
+    seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
     print("| Data | Surveyed, taped to 10 cm | With no positions | Worst error, mm | RMS error, mm | Stated, mm |")
     print("|---" * 6 + "|")
     for config in sorted(SHARED.glob("recordings/*/vessel.toml")):

@@ -46,6 +46,7 @@ LOGS = {
     "plain": PLAIN,
     "GPS time": "gps_week,gps_tow_s,roll_deg,pitch_deg,heading_deg\n" + lines("2320,{tow},{r},{p},{h}"),
     "time of week": "% TOW  Yaw  Pitch  Roll\n" + lines(" {tow}  {h}  {p}  {r}"),
+    "grouped, with units": "tow;heading;pitch;roll\n" + lines("{tow:,} s;{h}\u00b0;{p} deg;{r}"),
     "Unix time": "Timestamp\tHDG\tPitch [deg]\tRoll [deg]\n" + lines("{unix}\t{h}\t{p}\t{r}"),
     "time of day": "Time,Heading,Pitch,Roll\n" + lines("{t:%T.%f},{h},{p},{r}"),
     "spreadsheet": "Gyro 2, trial\n\nDate;Time (UTC);Heading (\u00b0);Pitch;Roll;\n"

@@ -1,5 +1,6 @@
 """CSV files as loggers and spreadsheets write them."""
 
+import contextlib
 import csv
 import itertools
 import logging
@@ -85,7 +86,7 @@ class _Layout:
         if text in _NOTHING:
             return math.nan
         try:
-            value = float(text.replace(",", ".").replace("\u2212", "-").strip("'\u00b0"))
+            value = _to_number(text)
         except ValueError:
             raise ValueError(f"{self._title(key)}: cannot read {text[:40]!r}") from None
         value = math.degrees(value) if key in self._radians else value
@@ -144,6 +145,16 @@ def _split(line: str, delimiter: str) -> list[str]:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
         return [line]
+
+
+def _to_number(text: str) -> float:
+    """A lone comma is a decimal one. Beside a point, the later of the two is."""
+    with contextlib.suppress(ValueError):
+        return float(text)
+    text = re.sub(r"[ '\u00b0]|(deg|s|m)$", "", unicodedata.normalize("NFKC", text)).replace("\u2212", "-")
+    if grouped := re.fullmatch(r"([-+]?\d{1,3})([.,])(\d{3}(?!\2)[.,]\d*)", text):
+        text = grouped[1] + grouped[3]
+    return float(text.replace(",", "."))
 
 
 def _bare(title: str) -> str:
