@@ -31,6 +31,9 @@ _LIFE_S = 65.0
 _REPROVING_FIXES = 3
 #: Clocks from code that move apart by this much are not the same as before.
 _CLOCK_JUMP_M = 30.0
+#: Jin takes the receivers to be alike, with no bias per GLONASS channel. Two satellites are too few for the solver to
+#: test that, so under a poor sky it is believed until a fix says otherwise, or none has borne it out for this long.
+_BELIEF_S, _BELIEVED_SATELLITES, _POOR_SKY_SIGNALS = 120.0, 2, 7
 
 
 @dataclass(slots=True)
@@ -49,6 +52,7 @@ class LineBiases:
     def __init__(self, antennas: int) -> None:
         self._biases: dict[tuple[int, int], _Bias] = {}
         self._reference, self._learnt_gps_s = 0, -math.inf
+        self._alike_until_gps_s: float | None = None
         self._arcs: list[set[tuple[int, int]]] = [set() for _ in range(antennas)]
 
     def extend(self, measurement: Measurement) -> tuple[Measurement, Flags]:
@@ -57,6 +61,7 @@ class LineBiases:
         Where GLONASS has one bias for all channels, its cells in `measurement` are let into the integers.
         """
         self._drop_stale(measurement)
+        self._believe_alike(measurement)
         signals, cells = measurement.signals, measurement.cells
         proven = {key: bias for key, bias in self._biases.items() if bias.fixes >= bias.proven_at}
         groups = sorted({group for group, _ in proven} & set(signals["group"].tolist()))
@@ -81,11 +86,16 @@ class LineBiases:
             row["variance_m2"][antenna], row["arc"][antenna] = bias.variance_m2 / independent, bias.born_gps_s
         row["weight"] = np.where(np.isfinite(row["phase_m"]), 1 / row["variance_m2"], 0.0)
         if group // BANDS == GLONASS:
-            cells = measurement.cells
-            admitted = np.outer(measurement.signals["group"] == group, row["weight"] > 0) & np.isfinite(
-                cells["phase_m"]
-            )
-            cells["weight"][admitted] = 1 / cells["variance_m2"][admitted]
+            _admit(measurement.cells, np.outer(measurement.signals["group"] == group, row["weight"] > 0))
+
+    def _believe_alike(self, measurement: Measurement) -> None:
+        if self._alike_until_gps_s is None:
+            self._alike_until_gps_s = measurement.gps_s + _BELIEF_S
+        glonass = measurement.signals["group"] // BANDS == GLONASS
+        satellites = len(set((measurement.signals["key"][glonass] // BANDS).tolist()))
+        poor_sky = satellites <= _BELIEVED_SATELLITES and np.count_nonzero(~glonass) <= _POOR_SKY_SIGNALS
+        if poor_sky and measurement.gps_s < self._alike_until_gps_s:
+            _admit(measurement.cells, glonass[:, None])
 
     def _clock_m(self, measurement: Measurement, group: int, antenna: int) -> float:
         """What the measurement took off this single difference; NaN when either antenna is absent."""
@@ -134,6 +144,8 @@ class LineBiases:
             for group in set(signals["group"][seen].tolist()):
                 rows = seen & (signals["group"] == group)
                 sample = _sample(signals[rows], rest_m[rows], variances_m2[rows], covariance)
+                if group // BANDS == GLONASS and np.count_nonzero(rows) > 1:
+                    self._alike_until_gps_s = measurement.gps_s + (_BELIEF_S if math.isfinite(sample[0]) else 0.0)
                 self._add(measurement, group, antenna, _carrier_m(signals[rows][0]), *sample)
 
     def _add(
@@ -160,6 +172,11 @@ class LineBiases:
             bias.value_m, bias.seen_gps_s = bias.value_m + share * change_m, gps_s
             bias.variance_m2 += share * (variance_m2 - bias.variance_m2)
         self._biases[group, antenna] = bias
+
+
+def _admit(cells: Table, chosen: Flags) -> None:
+    chosen = chosen & np.isfinite(cells["phase_m"])
+    cells["weight"][chosen] = 1 / cells["variance_m2"][chosen]
 
 
 def _carrier_m(signal: Table) -> float:

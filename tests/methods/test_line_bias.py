@@ -70,6 +70,11 @@ def test_stays_right_and_available(changes):
     assert score.wrong == 0 and score.share > 0.85
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_two_glonass_satellites_between_unlike_receivers_cause_no_wrong_fix(seed):
+    assert six_gps_and(2, replace(JIN, seed=seed, duration_s=40, glonass_bias_m=0.024)).wrong == 0
+
+
 @pytest.mark.parametrize("cycles", [0.25, 0.5])
 def test_a_receiver_that_comes_back_with_another_phase_causes_no_wrong_fix(cycles):
     def restart(truth, epochs):

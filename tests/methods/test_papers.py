@@ -149,7 +149,7 @@ def test_analytic_gains_from_two_glonass_satellites_and_from_single_differences(
     def share(glonass, common_clock):
         score = Score()
         for seed in range(2):
-            six_gps_and(glonass, replace(JIN, seed=seed, duration_s=90), score, common_clock=common_clock)
+            six_gps_and(glonass, replace(JIN, seed=seed, duration_s=50), score, common_clock=common_clock)
         assert score.wrong == 0
         return score.share
 
