@@ -51,7 +51,10 @@ def print_rows(name, runs):
     errors_m, sds_m = np.hstack([*found["taped"], *found["none"]] or [np.full((2, 1), np.nan)])
     shares = " | ".join(f"{len(results)} of {count}" for results in found.values())
     figures = (np.abs(errors_m).max(), np.sqrt(np.mean(errors_m**2)), np.sqrt(np.mean(sds_m**2)))
-    print(f"| {name} | {shares} | " + " | ".join(f"{1000 * value:.1f}" for value in figures) + " |", flush=True)
+    print(
+        f"| {name} | {shares} | " + " | ".join(f"{1000 * value:.1f}".replace("nan", "-") for value in figures) + " |",
+        flush=True,
+    )
 
 
 def main():
