@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from attitude_daemon.core.adjustment import MOST_ANTENNAS
 from attitude_daemon.core.aiding import Aiding, Estimate
-from attitude_daemon.core.arrays import Floats
+from attitude_daemon.core.arrays import Floats, Table
 from attitude_daemon.core.attitude import outline_of, unseen_angle
 from attitude_daemon.core.body import Body
 from attitude_daemon.core.diagnosis import wrong_lengths
@@ -54,7 +54,7 @@ class Solver:
         self._fixer = Fixer(self._model, Setting(self._body, self._model.noise, settings, instant))
         self._aiding, self._journal, self._calendar = Aiding(settings.coast_limit_s), Journal(self._body), Calendar()
         self._turning, self._course, self._tilt, self._instant = RateOfTurn(), CourseCheck(), Tilt(), instant
-        self._place = self._model.place[["latitude", "longitude", "height_m", "satellites"]]
+        self._place: Table = self._model.place[["latitude", "longitude", "height_m", "satellites"]]
         self._flagged_slips = self._model.receivers["slips"]
         self._fixed, self._gps_s, self._interval_s = False, -math.inf, 1.0
         #: GPS time minus UTC as a receiver gives it; without one, a built-in table serves.

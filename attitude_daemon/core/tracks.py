@@ -93,15 +93,14 @@ def take_epoch(
         track.step, track.misfit, receiver.keys[count] = step, track.misfit * fading, satellite * BANDS + band
         count += 1
         phases += math.isfinite(track.phase_cycles)
-    for system in range(SYSTEMS):
-        for band in range(BANDS):
-            receiver.attribute[system, band] = attributes[system, band]
+    for index in np.ndindex(SYSTEMS, BANDS):
+        receiver.attribute[index] = attributes[index]
     receiver.step, receiver.tag_gps_s, receiver.interval_s = step, tag_gps_s, interval_s
     receiver.count, receiver.phases, receiver.slips = count, phases, 0
     if interval_s <= _LONGEST_DOPPLER_TEST_S:
         _test_doppler(misfit_m[:count], receiver, tracks)
-    for index in range(count):
-        receiver.slips += tracks[receiver.keys[index]].slip != NO_SLIP
+    for key in receiver.keys[:count]:
+        receiver.slips += tracks[key].slip != NO_SLIP
 
 
 @kernel
