@@ -22,6 +22,8 @@ from attitude_daemon.methods.glonass_trial import GlonassTrial
 
 #: Integers without a rival are carried on for this long before they are challenged by a new search.
 _HOLD_S = 0.95
+#: With this many checks in every epoch, wrong integers could not last even one.
+_RICH_FREEDOM, _RICH_HOLD_S = 40, 2.95
 _BEYOND_DOUBT = 1 - 1e-9
 _WAIT_FOR_REST_S = 20.0
 _GLONASS_PATIENCE_S = 60.0
@@ -139,8 +141,9 @@ class Fixer:
         if result["outliers"]:
             rows, antennas = np.nonzero(np.isnan(squares))
             outcome.outliers = list(zip(signals["key"][rows].tolist(), antennas.tolist(), strict=True))
+        hold_s = _RICH_HOLD_S if result["freedom"] >= _RICH_FREEDOM else _HOLD_S
         may_hold = resolution.unrivalled and not self._setting.instant
-        self._fix = _Fix(measurement, integers, resolution.confidence, gps_s + _HOLD_S if may_hold else -math.inf)
+        self._fix = _Fix(measurement, integers, resolution.confidence, gps_s + hold_s if may_hold else -math.inf)
         self._learn(measurement, used, squares, shares)
         return outcome
 

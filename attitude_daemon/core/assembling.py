@@ -15,8 +15,8 @@ from attitude_daemon.core.sphere import Candidates, search_sphere
 from attitude_daemon.core.tracking import CodeFits
 
 FEWEST_DOUBLE_DIFFERENCES = 3
-#: Nodes of the search trees in one epoch: a few milliseconds.
-_MOST_NODES = 400_000
+#: Nodes of the search trees in one epoch, which take a few milliseconds; and those of a search beside the real one.
+MOST_NODES, MOST_SIDE_NODES = 300_000, 50_000
 #: A pair with less evidence than this for all its candidates together has failed.
 _FAILED = -7.0
 #: A candidate with this much is right on its own.
@@ -48,8 +48,8 @@ class Search:
 class Assembler:
     """Starts from the pair that is easiest to search, and adds each further antenna from its nearest placed one."""
 
-    def __init__(self, body: Body) -> None:
-        self._body = body
+    def __init__(self, body: Body, most_nodes: int) -> None:
+        self._body, self._most_nodes = body, most_nodes
         self._count = len(body.names)
         self._failed_gps_s: dict[tuple[int, int], float] = {}
         self._nodes_left = 0
@@ -58,7 +58,7 @@ class Assembler:
         count = self._count
         code = CodeFits(np.full(count, -1), np.zeros((count, 3)), np.zeros((count, 3, 3)))
         search, placed, failures = Search(code, evidence=[math.nan] * count), set[int](), 0
-        pairs, self._nodes_left = self._ranked_pairs(measurement), _MOST_NODES
+        pairs, self._nodes_left = self._ranked_pairs(measurement), self._most_nodes
         while failures < _MOST_FAILURES and self._nodes_left > 0:
             pair = next((pair for pair in pairs if not placed or (pair[0] in placed) != (pair[1] in placed)), None)
             if pair is None:

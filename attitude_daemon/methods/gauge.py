@@ -7,12 +7,12 @@ import numpy as np
 
 from attitude_daemon.core.adjustment import length_tolerance_m
 from attitude_daemon.core.arrays import Flags
-from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES, Conflict
+from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES, MOST_SIDE_NODES, Conflict
 from attitude_daemon.core.body import Body
 from attitude_daemon.core.measurement import Measurement
 from attitude_daemon.core.pairs import double_difference_counts
 from attitude_daemon.core.priors import UNKNOWN
-from attitude_daemon.methods.glonass_trial import DISTRUST, with_glonass
+from attitude_daemon.methods.glonass_trial import strict_search, with_glonass
 from attitude_daemon.methods.interface import Setting
 from attitude_daemon.methods.rigid import Rigid
 
@@ -73,7 +73,7 @@ class Gauge:
         body = self._setting.body
         loose = Body([body.names[first], body.names[second]], body.configured_m[[first, second]], _LOOSE_SD_M)
         setting = replace(self._setting, body=loose)
-        return Rigid(setting), Rigid(setting, most_trust=DISTRUST)
+        return Rigid(setting, most_nodes=MOST_SIDE_NODES), strict_search(setting)
 
     def _judge(self, gps_s: float, length_m: float) -> None:
         if abs(length_m - self._setting.body.lengths_m[self._pair]) > self._tolerance_m:

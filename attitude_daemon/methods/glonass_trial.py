@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES
+from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES, MOST_SIDE_NODES
 from attitude_daemon.core.measurement import Measurement
 from attitude_daemon.core.pairs import double_difference_counts
 from attitude_daemon.core.priors import UNKNOWN
@@ -17,14 +17,14 @@ from drivers.signals import GLONASS
 _INTERVAL_S = 0.9
 _ENOUGH_WITHOUT_GLONASS = 8
 #: Unlike receivers are common, so nothing that came before speaks for the trial's integers.
-DISTRUST = -5.0
+_DISTRUST = -5.0
 
 
 class GlonassTrial:
     """A search of its own, beside the real one, so that a bias costs that one nothing."""
 
     def __init__(self, setting: Setting) -> None:
-        self._method = Rigid(replace(setting, instant=False), most_trust=DISTRUST)
+        self._method = strict_search(replace(setting, instant=False))
         self._tried_gps_s = -math.inf
 
     def proves_no_bias(self, measurement: Measurement) -> bool:
@@ -38,6 +38,10 @@ class GlonassTrial:
             return False
         integers = self._method.resolve(trial, UNKNOWN).integers
         return integers is not None and bool((np.isfinite(integers) == (trial.cells["weight"] > 0)).all())
+
+
+def strict_search(setting: Setting) -> Rigid:
+    return Rigid(setting, most_trust=_DISTRUST, most_nodes=MOST_SIDE_NODES)
 
 
 def with_glonass(measurement: Measurement) -> Measurement | None:

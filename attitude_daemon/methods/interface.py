@@ -28,7 +28,7 @@ class Resolution:
     integers: Floats | None = None  #: (signals, antennas) as in `core.cells`; NaN for cells that are left out
     confidence: float | None = None
     reason: str | None = None
-    #: No other integers fit at all, so the solver may carry these on for up to a second without asking again.
+    #: No other integers fit at all, so the solver may carry these on for a few epochs without asking again.
     unrivalled: bool = False
     conflicts: tuple[Conflict, ...] = ()
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from attitude_daemon.core.acceptance import accept
 from attitude_daemon.core.arrays import Flags, Floats, Table
-from attitude_daemon.core.assembling import Assembler, Search
+from attitude_daemon.core.assembling import MOST_NODES, Assembler, Search
 from attitude_daemon.core.cells import CELL, SIGNAL
 from attitude_daemon.core.joining import Assembly
 from attitude_daemon.core.measurement import Measurement
@@ -44,8 +44,10 @@ def _survival(hypotheses: Table, found: Assembly) -> float:
 class Rigid:
     """After `resolve`, `bank` holds the candidates, best first."""
 
-    def __init__(self, setting: Setting, tilt: Floats = UPRIGHT, most_trust: float = _MOST_TRUST) -> None:
-        self._setting, self._assembler = setting, Assembler(setting.body)
+    def __init__(
+        self, setting: Setting, tilt: Floats = UPRIGHT, most_trust: float = _MOST_TRUST, most_nodes: int = MOST_NODES
+    ) -> None:
+        self._setting, self._assembler = setting, Assembler(setting.body, most_nodes)
         self.bank, self._bank_gps_s, self._held, self._spill = _NOTHING, -math.inf, False, 0.0
         self._tried_gps_s = -math.inf
         self._trust, self._most_trust = np.zeros(len(setting.body.names)), most_trust
@@ -102,7 +104,7 @@ class Rigid:
         if not self._held:
             return Resolution(None, max(1 - doubt, 0.0), self._why_not(), conflicts=conflicts)
         integers = np.where(chosen, self.bank.integers[0], np.nan)
-        unrivalled = len(hypotheses) == 1 and len(integers) >= _UNRIVALLED_SIGNALS and doubt < 1e-7
+        unrivalled = len(integers) >= _UNRIVALLED_SIGNALS and doubt < 1e-7
         return Resolution(integers, 1 - doubt, None, unrivalled, conflicts)
 
     def _distrust(self) -> None:

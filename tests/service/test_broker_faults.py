@@ -114,7 +114,10 @@ def login(folder, password="right", authority="broker.pem"):
 def test_password_and_tls(guarded, tmp_path):
     port, folder = guarded
     config = write_config(tmp_path, ABSENT, port, login(folder))
-    with Subscriber(port, login=("pilot-7", PASSWORD), ca_file=folder / "broker.pem") as heard, Daemon(config) as daemon:
+    with (
+        Subscriber(port, login=("pilot-7", PASSWORD), ca_file=folder / "broker.pem") as heard,
+        Daemon(config) as daemon,
+    ):
         status = heard.next_status()
         assert [receiver["link"] for receiver in status["receivers"]] == ["down", "down"]
         assert heard.next_solution()["reason"].startswith("no_data")

@@ -34,6 +34,7 @@ def against_rtklib(_):
     searches = {
         "50 m, 6 satellites": replace(far, satellites=6),
         "50 m, 9 satellites, 5 m of code noise": replace(far, satellites=9, code_factor=2000.0),
+        "50 m, 10 GPS and GLONASS satellites": replace(far, satellites=10, signals=("G1", "R1"), glonass_bias_m=0.024),
         "Lu's ship, 5 satellites": replace(far, satellites=5, positions_m=ARRAYS["lu"]),
         "eight antennas, 5 satellites": replace(far, satellites=5, positions_m=ARRAYS["eight"]),
         "50 m configured, 49 m true": replace(far, signals=RICH.signals, true_positions_m=[(0, 0, 0), (49.0, 0, 0)]),
