@@ -114,8 +114,12 @@ class Fixer:
         if resolution.integers is not None:
             outcome = self._check(measurement, resolution, resolution.integers, assumed)
         fixed = self.used() & (outcome.status == "fixed")
+        misfit = (outcome.reason or "").startswith((Reason.NO_CANDIDATE, Reason.BAD_RESIDUALS))
+        unfixed = ~fixed & measurement.cells["weight"].any(axis=0)
+        self._model.channel_biases.doubt(unfixed, min(elapsed_s, 1.0), misfit or outcome.status == "fixed")
         if not fixed.all():
-            self._look_into(measurement, fixed, outcome, elapsed_s)
+            self._body.relax(unfixed, elapsed_s)
+            self._look_into(measurement, fixed, outcome, elapsed_s if misfit else None)
         return outcome
 
     def _check(self, measurement: Measurement, resolution: Resolution, integers: Floats, assumed: Floats) -> Outcome:
@@ -141,7 +145,7 @@ class Fixer:
         if result["outliers"]:
             rows, antennas = np.nonzero(np.isnan(squares))
             outcome.outliers = list(zip(signals["key"][rows].tolist(), antennas.tolist(), strict=True))
-        hold_s = _RICH_HOLD_S if result["freedom"] >= _RICH_FREEDOM else _HOLD_S
+        hold_s = _RICH_HOLD_S if result["freedom"] >= _RICH_FREEDOM and used.all() else _HOLD_S
         may_hold = resolution.unrivalled and not self._setting.instant
         self._fix = _Fix(measurement, integers, resolution.confidence, gps_s + hold_s if may_hold else -math.inf)
         self._learn(measurement, used, squares, shares)
@@ -195,16 +199,15 @@ class Fixer:
         if model.channel_biases.due(gps_s):
             model.channel_biases.learn(gps_s, measurement.signals, measurement.cells, used, positions_ned_m)
 
-    def _look_into(self, measurement: Measurement, fixed: Flags, outcome: Outcome, elapsed_s: float) -> None:
-        """Some antennas have no fix: see whether the config or the noise is to blame."""
-        self._body.relax(~fixed & measurement.cells["weight"].any(axis=0), elapsed_s)
+    def _look_into(self, measurement: Measurement, fixed: Flags, outcome: Outcome, misfit_s: float | None) -> None:
+        """Some antennas have no fix: see whether the config is to blame, or the noise when nothing has fitted."""
         self._gauge.measure(measurement, fixed)
         if outcome.status == "fixed":
             return
         if conflicts := self.conflicts(measurement.gps_s):
             outcome.reason, outcome.confidence = wrong_lengths(self._body, conflicts), None
-        elif outcome.reason and outcome.reason.startswith((Reason.NO_CANDIDATE, Reason.BAD_RESIDUALS)):
-            self._model.noise.widen(elapsed_s)
+        elif misfit_s is not None:
+            self._model.noise.widen(misfit_s)
 
     def _try_glonass(self, measurement: Measurement) -> None:
         """GLONASS goes in unmeasured once a trial proves it, and out again when that gives no fix for long."""

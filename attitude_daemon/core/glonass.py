@@ -21,6 +21,7 @@ _RIVAL_MARGIN = 25.0
 _RIVAL_DISTANCE = 0.03
 _DECORRELATION_S = 30.0
 _MEMORY_S = 600.0
+_PATIENCE_S, _PATIENCE_WITH_MISFIT_S = 15.0, 1.0
 
 
 class ChannelBiases:
@@ -32,12 +33,21 @@ class ChannelBiases:
         self._chi_squares = np.zeros((antennas, 3, len(_TRIALS)))
         self._freedom = np.zeros((antennas, 3))
         self._learnt_gps_s, self._interval_s = -math.inf, 0.0
+        self._unfixed_s = np.zeros(antennas)
         self.on_trial = False
 
     def assume_like_receivers(self, assume: bool) -> None:
         """Let unmeasured antennas in with no bias: for skies in which nothing fixes without GLONASS."""
         if assume != self.on_trial:
             self.on_trial = assume
+            self._apply()
+
+    def doubt(self, unfixed: Flags, elapsed_s: float, nothing_fits: bool) -> None:
+        """A restart may change a receiver's bias, which only a fix could show. So it is forgotten when none comes."""
+        self._unfixed_s = np.where(unfixed, self._unfixed_s + elapsed_s, 0.0)
+        doubted = self._unfixed_s > (_PATIENCE_WITH_MISFIT_S if nothing_fits else _PATIENCE_S)
+        if doubted.any():
+            self._measured_m[doubted], self._freedom[doubted], self._interval_s = np.nan, 0.0, 0.0
             self._apply()
 
     def due(self, gps_s: float) -> bool:

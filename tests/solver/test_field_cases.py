@@ -145,6 +145,21 @@ def test_several_slips_at_once_are_repaired_without_doppler():
     assert all("repaired" in event.message for event in events_of(solver, "slip"))
 
 
+@pytest.mark.parametrize(("array", "antenna"), [("pair", 1), ("square", 0), ("square", 2)])
+def test_a_receiver_comes_back_with_another_glonass_bias(array, antenna):
+    def spoil(truth, epochs):
+        if truth.elapsed_s >= 15:
+            observations = epochs[antenna].observations
+            observations["phase_cycles"] += 0.3 * observations["channel"]
+
+    scenario = replace(SHORT, signals=("G1", "E1", "R1", "R2"), positions_m=ARRAYS[array], dead=[Dead(antenna, 12, 15)])
+    pairs, solver = sail(scenario, spoil)
+    assert all(abs(error_deg(*pair)) < 0.7 for pair in pairs if pair[1].valid)
+    assert {solution.antennas for _, solution in pairs[36:]} == {len(ARRAYS[array])}
+    assert len({one.signals_used for one in solver.health().antennas}) == 1
+    assert pairs[-1][1].satellites == pairs[20][1].satellites > pairs[0][1].satellites
+
+
 def test_swapped_receivers_are_warned_of():
     voyage = replace(SHORT, duration_s=90.0, rate_hz=1.0)
     assert sail(voyage)[1].health().warnings == []
