@@ -72,7 +72,9 @@ def _rivals(hypotheses: Table, chosen: Flags) -> tuple[float, int]:
     """The probability of the candidates that put some chosen antenna elsewhere, and the antenna most in dispute."""
     total, against, dispute = 0.0, 0.0, np.zeros(len(chosen))
     for hypothesis in hypotheses:
-        weight, differs = math.exp(-hypothesis.cost), False
+        # History is modelled less well than fit, so where the two disagree, a rival's better fit counts twice.
+        better_by = max(hypotheses[0].level - hypothesis.level, 0.0)
+        weight, differs = math.exp(min(better_by - hypothesis.cost, 0.0)), False
         for first in range(len(chosen)):
             for second in range(first):
                 if chosen[first] and chosen[second]:

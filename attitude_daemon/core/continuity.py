@@ -8,6 +8,9 @@ import numpy as np
 from attitude_daemon.core.arrays import Flags, Floats, Integers, Table
 from drivers.jit import kernel
 
+#: The nearest integer of a phase with a larger deviation than this may change without any slip.
+_LOOSEST_CYCLES = 0.1
+
 
 class Overlap(NamedTuple):
     """Where this epoch's cells continue an earlier epoch's."""
@@ -54,7 +57,8 @@ def overlap_of(
     linked, counts, reference = np.zeros(cells.shape, np.bool_), np.zeros(antennas, np.int64), 0
     for antenna in range(antennas):
         for row in range(len(signals)):
-            linked[row, antenna] = math.isfinite(carried[row, antenna] + integers[row, antenna])
+            sharp = cells[row, antenna].variance_m2 < (_LOOSEST_CYCLES * signals[row].wavelength_m) ** 2
+            linked[row, antenna] = sharp and math.isfinite(carried[row, antenna] + integers[row, antenna])
             counts[antenna] += linked[row, antenna]
         reference = antenna if counts[antenna] > counts[reference] else reference
     counts[:] = 0

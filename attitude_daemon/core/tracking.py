@@ -1,8 +1,8 @@
 """Candidates carried from epoch to epoch, each with a cost that is minus its log posterior.
 
-A cost has two parts. Its `level` is how badly the candidate fits an epoch. Multipath lasts for minutes, so levels are
-averaged, never summed. Its `memory` sums what is news in each epoch: drift of its residuals and lengths, which only
-wrong integers have as the vessel and the sky move, and the slips and turns that it has to assume.
+A cost has three parts. Its `level` is how badly the candidate fits an epoch. Multipath lasts for minutes, so levels are
+averaged, never summed. Its `memory` sums the slips and turns that it has to assume. Its `drift` sums the change of its
+residuals and lengths, which wrong integers have as the vessel moves; that sum fades, or noise alone would make it grow.
 """
 
 import math
@@ -33,6 +33,7 @@ HYPOTHESIS = np.dtype(
         ("cost", "f8"),
         ("level", "f8"),
         ("memory", "f8"),
+        ("drift", "f8"),
         ("aided", "f8"),  # what an aiding sensor adds to the cost in this epoch
         ("epochs", "f8"),  # in the average of `level`
         ("parent", "i8"),  # in the bank before; -1 for a newcomer
@@ -67,6 +68,7 @@ _FURTHER_SLIP_COST = 3.5
 _SLIP_DISCREDIT = 3.0
 #: The model of drift errs on the safe side: more white noise and quicker multipath than are usual.
 _WHITE_SHARE, _MULTIPATH_TIME_S, _DRIFT_WEIGHT = 0.4, 15.0, 0.7
+_DRIFT_MEMORY_S, _DRIFT_MEMORY_EPOCHS = 10.0, 50.0
 #: A fix that fits worse than a rival for this long has lost that difference from its lead.
 _CHALLENGE_TIME_S = 30.0
 _TILT_DOUBT, _COURSE_DOUBT, _AID_DOUBT, _MOST_AID_GAIN = 0.03, 0.5, 0.02, 300.0
@@ -183,6 +185,7 @@ def _link(new: Bank, old: Bank, normals: Normals, step: Table) -> float:
         signatures[index] = signature(new.signals, old.integers[index], overlap, True)
     variance = old.smoothing_variance + (1 - _WHITE_SHARE) * min(2 * step.elapsed_s / _MULTIPATH_TIME_S, 2.0)
     steady = _same_cells(new, old, overlap) and continuous[overlap.reference] and math.isfinite(variance)
+    fading = math.exp(-step.elapsed_s / _DRIFT_MEMORY_S - 1 / _DRIFT_MEMORY_EPOCHS)
     for index, child in enumerate(new.hypotheses):
         own, parent = signature(new.signals, new.integers[index], overlap, False), 0
         while parent < parents and signatures[parent] != own:
@@ -198,9 +201,9 @@ def _link(new: Bank, old: Bank, normals: Normals, step: Table) -> float:
         angle, lever_m = turn_between(before.positions_m, child.positions_m, _first(known), known)
         motion = log_motion_gain(angle, lever_m, step.elapsed_s)
         drift = _drift_cost(new, index, old, parent, overlap, normals, variance + _WHITE_SHARE) if steady else 0.0
-        memory = before.memory + cost + drift + log_motion_gain(0.0, lever_m, step.elapsed_s) - motion
-        if memory < child.memory:
-            child.memory, child.parent, child.slips = memory, parent, slips
+        memory = before.memory + cost + log_motion_gain(0.0, lever_m, step.elapsed_s) - motion
+        if memory + fading * before.drift + drift < child.memory:
+            child.memory, child.drift, child.parent, child.slips = memory, fading * before.drift + drift, parent, slips
             child.strain = max(before.strain * math.exp(-step.elapsed_s / 20) + drift - 0.5, 0.0)
             _inherit(child, before, continuous, known, motion, step.elapsed_s)
             if steady:
@@ -300,7 +303,7 @@ def _rank(new: Bank, smoothing_variance: float, step: Table) -> Bank:
     for index, hypothesis in enumerate(new.hypotheses):
         if hypothesis.parent == 0 and step.held:
             hypothesis.memory += (hypothesis.level - best_level) * min(step.elapsed_s / _CHALLENGE_TIME_S, 1.0)
-        costs[index] = hypothesis.level + hypothesis.memory + hypothesis.aided
+        costs[index] = hypothesis.level + hypothesis.memory + hypothesis.drift + hypothesis.aided
     order, count = ranking(costs), 0
     while count < len(order) and costs[order[count]] < costs[order[0]] + _COST_RANGE:
         count += 1
@@ -311,6 +314,7 @@ def _rank(new: Bank, smoothing_variance: float, step: Table) -> Bank:
         hypotheses[place] = new.hypotheses[order[place]]
         hypotheses[place].cost = costs[order[place]] - costs[order[0]]
         hypotheses[place].memory -= new.hypotheses[order[0]].memory
+        hypotheses[place].drift -= new.hypotheses[order[0]].drift
         for row in range(signals):
             for antenna in range(antennas):
                 integers[place, row, antenna] = new.integers[order[place], row, antenna]

@@ -63,5 +63,5 @@ CASES = {
     "long": Case("50 m between antennas", replace(BASE, positions_m=[(0, 0, 0), (50.0, 0, 0)]), 0.98),
     "line": Case("Three antennas in line", replace(BASE, positions_m=[(0, 0, 0), (0.6, 0, 0), (3.0, 0, 0)]), 0.995),
     "moored": Case("Moored, open sky", replace(BASE, motion=STILL), 0.995),
-    "moored seven": Case("Moored, 7 GPS satellites", replace(_GPS, satellites=7, motion=STILL), 0.4),
+    "moored7": Case("Moored, 7 GPS satellites", replace(_GPS, satellites=7, motion=STILL), 0.4),
 }

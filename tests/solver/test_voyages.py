@@ -20,6 +20,11 @@ def test_row(case):
     assert score.share >= case.goal
 
 
+@pytest.mark.parametrize(("case", "seed"), [("moored7", 39), ("reflected", 5)])
+def test_history_does_not_carry_a_candidate_past_one_that_fits_better(case, seed):
+    assert score_voyage(replace(CASES[case].scenario, seed=seed, duration_s=130.0)).wrong == 0
+
+
 def test_heading_is_at_the_limit_and_its_deviation_honest():
     score = Score()
     for seed, multipath_m in enumerate((0.0005, 0.001, 0.002, 0.002, 0.003, 0.003)):
