@@ -8,7 +8,7 @@ import numpy as np
 from attitude_daemon.core.adjustment import ADJUSTMENT, PASSED, WEAK_GEOMETRY, WORST_POSITION_SD_M, adjust
 from attitude_daemon.core.arrays import Flags, Floats, Table
 from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES, Conflict
-from attitude_daemon.core.continuity import overlap_of, slips_between
+from attitude_daemon.core.continuity import carry, overlap_of, slips_between
 from attitude_daemon.core.diagnosis import failed_check, what_is_missing, wrong_lengths
 from attitude_daemon.core.holding import hold
 from attitude_daemon.core.measurement import Measurement, MeasurementModel
@@ -16,6 +16,7 @@ from attitude_daemon.core.noise import CODE, PHASE, note_misfits
 from attitude_daemon.core.pairs import code_baseline, double_difference_counts
 from attitude_daemon.core.reasons import Reason
 from attitude_daemon.core.solution import Status
+from attitude_daemon.core.suspects import Suspects
 from attitude_daemon.methods import Resolution, Setting, open_method
 from attitude_daemon.methods.gauge import Gauge
 from attitude_daemon.methods.glonass_trial import GlonassTrial
@@ -26,6 +27,7 @@ _HOLD_S = 0.95
 _RICH_FREEDOM, _RICH_HOLD_S = 40, 2.95
 _BEYOND_DOUBT = 1 - 1e-9
 _WAIT_FOR_REST_S = 20.0
+_SUSPICION_S = 10.0
 _GLONASS_PATIENCE_S = 60.0
 
 
@@ -68,6 +70,7 @@ class Fixer:
         body = self._body
         self._shapes = (body.positions_m, body.variance_m2, body.configured_m, body.configured_variance_m2)
         self._fix: _Fix | None = None
+        self._suspects = Suspects()
         self._searched_gps_s, self._unfixed_s, self._holding = -math.inf, 0.0, False
 
     def conflicts(self, gps_s: float) -> list[Conflict]:
@@ -107,12 +110,14 @@ class Fixer:
 
     def _search(self, measurement: Measurement, rough: Floats, assumed: Floats, elapsed_s: float) -> Outcome:
         self._learn_code(measurement)
+        suspects = self._screen(measurement, assumed)
         resolution = self._method.resolve(measurement, rough)
         for conflict in resolution.conflicts:
             self._gauge.note(measurement.gps_s, conflict)
         outcome = Outcome("searching", resolution.reason, resolution.confidence)
         if resolution.integers is not None:
             outcome = self._check(measurement, resolution, resolution.integers, assumed)
+        outcome.outliers += suspects
         fixed = self.used() & (outcome.status == "fixed")
         misfit = (outcome.reason or "").startswith((Reason.NO_CANDIDATE, Reason.BAD_RESIDUALS))
         unfixed = ~fixed & measurement.cells["weight"].any(axis=0)
@@ -121,6 +126,19 @@ class Fixer:
             self._body.relax(unfixed, elapsed_s)
             self._look_into(measurement, fixed, outcome, elapsed_s if misfit else None)
         return outcome
+
+    def _screen(self, measurement: Measurement, assumed: Floats) -> list[tuple[int, int]]:
+        """Keep the signals out of the search that the held integers show to be spoilt."""
+        if self._holding and self._fix is not None:
+            signals, cells, old = measurement.signals, measurement.cells, self._fix.measurement
+            integers = carry(signals, cells, old.signals, old.cells, self._fix.integers)[0]
+            squares = adjust(signals, cells, integers, *self._shapes, assumed, self._adjustments)[0]
+            if self.adjustment["verdict"] == PASSED and (self._suspects or self.adjustment["outliers"]):
+                positions_ned_m = self.adjustment["positions_ned_m"][: cells.shape[1]]
+                self._suspects.review(measurement, integers, squares, positions_ned_m)
+        elif self._unfixed_s > _SUSPICION_S:
+            self._suspects.clear()
+        return self._suspects.keep_out(measurement)
 
     def _check(self, measurement: Measurement, resolution: Resolution, integers: Floats, assumed: Floats) -> Outcome:
         signals, cells = measurement.signals, measurement.cells

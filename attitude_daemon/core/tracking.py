@@ -66,6 +66,7 @@ _COST_RANGE = 22.0
 _LEVEL_MEMORY_S = 10.0
 _FURTHER_SLIP_COST = 3.5
 _SLIP_DISCREDIT = 3.0
+_REPAIR_LOSS, _MULTIPLE_REPAIR_LOSS, _SELF_EVIDENT = 5.0, 3.0, 6.0
 #: The model of drift errs on the safe side: more white noise and quicker multipath than are usual.
 _WHITE_SHARE, _MULTIPATH_TIME_S, _DRIFT_WEIGHT = 0.4, 15.0, 0.7
 _DRIFT_MEMORY_S, _DRIFT_MEMORY_EPOCHS = 10.0, 50.0
@@ -198,6 +199,8 @@ def _link(new: Bank, old: Bank, normals: Normals, step: Table) -> float:
             )
             cost = step.slip_cost + (slips - 1) * min(step.slip_cost, _FURTHER_SLIP_COST)
         before = old.hypotheses[parent]
+        if slips and not _is_repair(child, before, slips, continuous):
+            continue
         angle, lever_m = turn_between(before.positions_m, child.positions_m, _first(known), known)
         motion = log_motion_gain(angle, lever_m, step.elapsed_s)
         drift = _drift_cost(new, index, old, parent, overlap, normals, variance + _WHITE_SHARE) if steady else 0.0
@@ -209,6 +212,17 @@ def _link(new: Bank, old: Bank, normals: Normals, step: Table) -> float:
             if steady:
                 _smooth(new, index, old, parent, overlap, variance / (variance + _WHITE_SHARE), step.elapsed_s)
     return variance * _WHITE_SHARE / (variance + _WHITE_SHARE) if steady else _WHITE_SHARE
+
+
+@kernel
+def _is_repair(child: Table, before: Table, slips: int, continuous: Flags) -> bool:
+    """Repaired integers fit about as well as before. Those that only absorb a spoilt signal must start afresh."""
+    allowed = _REPAIR_LOSS if slips == 1 else _MULTIPLE_REPAIR_LOSS
+    repair = True
+    for antenna in range(len(continuous)):
+        if continuous[antenna]:
+            repair &= child.support[antenna] > min(before.support[antenna] - allowed, _SELF_EVIDENT)
+    return repair
 
 
 @kernel

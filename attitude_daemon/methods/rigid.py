@@ -8,6 +8,7 @@ from attitude_daemon.core.acceptance import accept
 from attitude_daemon.core.arrays import Flags, Floats, Table
 from attitude_daemon.core.assembling import MOST_NODES, Assembler, Search
 from attitude_daemon.core.cells import CELL, SIGNAL
+from attitude_daemon.core.continuity import carry
 from attitude_daemon.core.joining import Assembly
 from attitude_daemon.core.measurement import Measurement
 from attitude_daemon.core.priors import UPRIGHT, along_the_course
@@ -22,7 +23,8 @@ _CLEAN_SLATE = math.exp(-20.0)
 _LONGEST_GAP_S = 65.0
 #: How soon a search is news about the config: integers that fit by chance last longer on a vessel at rest.
 _TRUST_TIME_S, _TRUST_TIME_AT_REST_S, _AT_REST_SWING = 20.0, 60.0, 0.1
-_MOST_TRUST = 8.0
+_MOST_TRUST, _DEATH_DISCREDIT, _PLAUSIBLE_COST = 8.0, 3.0, 8.0
+_POOR_EVIDENCE = -3.5
 _SLIP_MEMORY_S = 600.0
 _UNRIVALLED_SIGNALS = 10
 _MOST_SPILL = 0.02
@@ -39,6 +41,25 @@ def _survival(hypotheses: Table, found: Assembly) -> float:
     evidence = found.evidence.sum(axis=1)
     alone = np.exp(evidence[1:] - evidence[0]).sum()
     return min(float(np.exp(-hypotheses["cost"][1:]).sum() + _CLEAN_SLATE) / (float(alone) + _CLEAN_SLATE), 1.0)
+
+
+def _died_out(old: Bank, new: Bank) -> bool:
+    """Whether all the oldest candidates are gone though the phase ran on. The right one would have outlived the rest."""
+    return bool(len(old.hypotheses)) and _oldest_s(new.hypotheses) < _oldest_s(old.hypotheses) and _ran_on(old, new)
+
+
+def _lost_a_favourite(old: Bank, new: Bank) -> bool:
+    favourites = np.flatnonzero(old.hypotheses["cost"] < _PLAUSIBLE_COST)
+    return not np.isin(favourites, new.hypotheses["parent"]).all() and _ran_on(old, new)
+
+
+def _ran_on(old: Bank, new: Bank) -> bool:
+    carried, lost = carry(new.signals, new.cells, old.signals, old.cells, old.integers[0])
+    return bool(4 * lost < np.isfinite(carried).sum())
+
+
+def _oldest_s(hypotheses: Table) -> float:
+    return float(hypotheses["age_s"][hypotheses["cost"] < _PLAUSIBLE_COST].max())
 
 
 class Rigid:
@@ -67,8 +88,7 @@ class Rigid:
         tried_s, self._tried_gps_s = min(abs(measurement.gps_s - self._tried_gps_s), 30.0), measurement.gps_s
         self._weigh_config(search, tried_s)
         if search.found is None:
-            self._distrust()
-            return Resolution(reason=Reason.NO_CANDIDATE.because("no integers fit the configured antenna positions"))
+            return self._nothing_fits()
         newcomer = _CLEAN_SLATE + self._spill if self.bank is not _NOTHING else 1.0
         self._step[0] = (
             elapsed_s,
@@ -81,10 +101,12 @@ class Rigid:
             along_the_course(*measurement.velocity_m_s),
         )
         arguments = (search.code, setting.body.positions_m, setting.body.variance_m2, self.bank, self._step)
-        self.bank, self._bank_gps_s = (
-            advance(measurement.signals, measurement.cells, search.found, *arguments),
-            measurement.gps_s,
-        )
+        bank = advance(measurement.signals, measurement.cells, search.found, *arguments)
+        if search.found.evidence[0].sum() < _POOR_EVIDENCE and _lost_a_favourite(self.bank, bank):
+            return self._nothing_fits()
+        if _died_out(self.bank, bank):
+            self._distrust(_DEATH_DISCREDIT)
+        self.bank, self._bank_gps_s = bank, measurement.gps_s
         return self._decide(search, search.found, elapsed_s, newcomer)
 
     def _decide(self, search: Search, found: Assembly, elapsed_s: float, newcomer: float) -> Resolution:
@@ -107,9 +129,14 @@ class Rigid:
         unrivalled = len(integers) >= _UNRIVALLED_SIGNALS and doubt < 1e-7
         return Resolution(integers, 1 - doubt, None, unrivalled, conflicts)
 
-    def _distrust(self) -> None:
+    def _nothing_fits(self) -> Resolution:
+        """The bank stays as it was: a spoilt epoch must not cost the right candidate its place."""
+        self._distrust()
+        return Resolution(reason=Reason.NO_CANDIDATE.because("no integers fit the configured antenna positions"))
+
+    def _distrust(self, further: float = 0.0) -> None:
         """Something that the model does not know is at work, so a new fix must earn its trust again."""
-        np.minimum(self._trust, 0.0, out=self._trust)
+        self._trust = np.maximum(np.minimum(self._trust, 0.0) - further, -_MOST_TRUST)
 
     def _why_not(self) -> str:
         count = len(self.bank.hypotheses)

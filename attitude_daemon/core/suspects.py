@@ -1,0 +1,53 @@
+"""Signals that a held fix shows to be a fraction of a cycle out, such as after a half-cycle slip (Lu 5.4).
+
+The search can pass over a bad signal, but under a poor sky it then loses the right integers to some that fit them all.
+"""
+
+import numpy as np
+
+from attitude_daemon.core.arrays import Floats
+from attitude_daemon.core.measurement import Measurement
+
+_OUT_CYCLES = 0.2
+#: More suspects than one in this many signals point to a wrong fix instead.
+_SIGNALS_PER_SUSPECT = 8
+
+
+class Suspects:
+    def __init__(self) -> None:
+        self._cells: set[tuple[int, int]] = set()  # key and antenna
+
+    def __bool__(self) -> bool:
+        return bool(self._cells)
+
+    def clear(self) -> None:
+        self._cells = set()
+
+    def review(self, measurement: Measurement, integers: Floats, squares: Floats, positions_ned_m: Floats) -> None:
+        """Judge old suspects and new outliers by the adjustment of the held `integers`, whose `squares` mark those."""
+        keys, trusted = measurement.signals["key"].tolist(), np.where(np.isnan(squares), np.nan, integers)
+        accused = {(keys.index(key), antenna) for key, antenna in self._cells if key in keys}
+        accused.update(map(tuple, np.argwhere(np.isnan(squares)).tolist()))
+        out = [cell for cell in accused if _fraction(measurement, trusted, positions_ned_m, *cell) > _OUT_CYCLES]
+        few = _SIGNALS_PER_SUSPECT * len({row for row, _ in out}) <= len(keys)
+        self._cells = {(keys[row], antenna) for row, antenna in out if few}
+
+    def keep_out(self, measurement: Measurement) -> list[tuple[int, int]]:
+        """Zeroes the suspects' weights, and returns their keys and antennas."""
+        for key, antenna in self._cells:
+            measurement.cells["weight"][measurement.signals["key"] == key, antenna] = 0.0
+        return sorted(self._cells)
+
+
+def _fraction(measurement: Measurement, integers: Floats, positions_ned_m: Floats, row: int, antenna: int) -> float:
+    """How far this cell's double difference is from whole cycles; zero when there is none to form."""
+    signals, cells = measurement.signals, measurement.cells
+    rest_m = cells["phase_m"] - signals["design"] @ positions_ned_m.T
+    fitted_m = (rest_m - signals["wavelength_m"][:, None] * integers)[signals["group"] == signals["group"][row]]
+    fractions = []
+    for other in np.flatnonzero(cells["weight"][row] > 0):
+        biases_m = fitted_m[:, antenna] - fitted_m[:, other]
+        if other != antenna and np.isfinite(biases_m).any():
+            cycles = (rest_m[row, antenna] - rest_m[row, other] - np.nanmedian(biases_m)) / signals["wavelength_m"][row]
+            fractions.append(abs((cycles + 0.5) % 1 - 0.5))
+    return float(np.nan_to_num(min(fractions, default=0.0)))
