@@ -133,9 +133,9 @@ class Fixer:
             signals, cells, old = measurement.signals, measurement.cells, self._fix.measurement
             integers = carry(signals, cells, old.signals, old.cells, self._fix.integers)[0]
             squares = adjust(signals, cells, integers, *self._shapes, assumed, self._adjustments)[0]
-            if self.adjustment["verdict"] == PASSED and (self._suspects or self.adjustment["outliers"]):
-                positions_ned_m = self.adjustment["positions_ned_m"][: cells.shape[1]]
-                self._suspects.review(measurement, integers, squares, positions_ned_m)
+            if self.adjustment["verdict"] in (PASSED, WEAK_GEOMETRY):
+                integers[np.isnan(squares)] = np.nan
+                self._suspects.review(measurement, integers, self.adjustment["positions_ned_m"][: cells.shape[1]])
         elif self._unfixed_s > _SUSPICION_S:
             self._suspects.clear()
         return self._suspects.keep_out(measurement)

@@ -10,25 +10,23 @@ from attitude_daemon.core.measurement import Measurement
 
 _OUT_CYCLES = 0.2
 #: More suspects than one in this many signals point to a wrong fix instead.
-_SIGNALS_PER_SUSPECT = 8
+_SIGNALS_PER_SUSPECT = 7
+_MOST_REVIEWED = 4
 
 
 class Suspects:
     def __init__(self) -> None:
         self._cells: set[tuple[int, int]] = set()  # key and antenna
 
-    def __bool__(self) -> bool:
-        return bool(self._cells)
-
     def clear(self) -> None:
         self._cells = set()
 
-    def review(self, measurement: Measurement, integers: Floats, squares: Floats, positions_ned_m: Floats) -> None:
-        """Judge old suspects and new outliers by the adjustment of the held `integers`, whose `squares` mark those."""
-        keys, trusted = measurement.signals["key"].tolist(), np.where(np.isnan(squares), np.nan, integers)
-        accused = {(keys.index(key), antenna) for key, antenna in self._cells if key in keys}
-        accused.update(map(tuple, np.argwhere(np.isnan(squares)).tolist()))
-        out = [cell for cell in accused if _fraction(measurement, trusted, positions_ned_m, *cell) > _OUT_CYCLES]
+    def review(self, measurement: Measurement, trusted: Floats, positions_ned_m: Floats) -> None:
+        """Judge the cells without a `trusted` integer, by the positions that those with one give."""
+        keys, has_integer = measurement.signals["key"].tolist(), np.isfinite(trusted)
+        accused = (measurement.cells["weight"] > 0) & ~has_integer & has_integer.any(axis=0)
+        cells = np.argwhere(accused).tolist() if np.count_nonzero(accused.any(axis=1)) <= _MOST_REVIEWED else []
+        out = [cell for cell in cells if _fraction(measurement, trusted, positions_ned_m, *cell) > _OUT_CYCLES]
         few = _SIGNALS_PER_SUSPECT * len({row for row, _ in out}) <= len(keys)
         self._cells = {(keys[row], antenna) for row, antenna in out if few}
 

@@ -1,8 +1,9 @@
 """Candidates carried from epoch to epoch, each with a cost that is minus its log posterior.
 
 A cost has three parts. Its `level` is how badly the candidate fits an epoch. Multipath lasts for minutes, so levels are
-averaged, never summed. Its `memory` sums the slips and turns that it has to assume. Its `drift` sums the change of its
-residuals and lengths, which wrong integers have as the vessel moves; that sum fades, or noise alone would make it grow.
+averaged, and count anew only that often. Its `memory` sums those, and the slips and turns that it has to assume. Its
+`drift` sums the change of its residuals and lengths, which wrong integers have as the vessel moves; that sum fades, or
+noise alone would make it grow.
 """
 
 import math
@@ -70,8 +71,8 @@ _REPAIR_LOSS, _MULTIPLE_REPAIR_LOSS, _SELF_EVIDENT = 5.0, 3.0, 6.0
 #: The model of drift errs on the safe side: more white noise and quicker multipath than are usual.
 _WHITE_SHARE, _MULTIPATH_TIME_S, _DRIFT_WEIGHT = 0.4, 15.0, 0.7
 _DRIFT_MEMORY_S, _DRIFT_MEMORY_EPOCHS = 10.0, 50.0
-#: A fix that fits worse than a rival for this long has lost that difference from its lead.
-_CHALLENGE_TIME_S = 30.0
+#: A candidate that fits worse than the best for this long is charged that difference once more; a held fix sooner.
+_NEW_MULTIPATH_S, _CHALLENGE_TIME_S = 120.0, 30.0
 _TILT_DOUBT, _COURSE_DOUBT, _AID_DOUBT, _MOST_AID_GAIN = 0.03, 0.5, 0.02, 300.0
 
 
@@ -315,8 +316,9 @@ def _rank(new: Bank, smoothing_variance: float, step: Table) -> Bank:
     for hypothesis in new.hypotheses:
         best_level = min(best_level, hypothesis.level)
     for index, hypothesis in enumerate(new.hypotheses):
-        if hypothesis.parent == 0 and step.held:
-            hypothesis.memory += (hypothesis.level - best_level) * min(step.elapsed_s / _CHALLENGE_TIME_S, 1.0)
+        if hypothesis.parent >= 0:
+            time_s = _CHALLENGE_TIME_S if hypothesis.parent == 0 and step.held else _NEW_MULTIPATH_S
+            hypothesis.memory += (hypothesis.level - best_level) * min(step.elapsed_s / time_s, 1.0)
         costs[index] = hypothesis.level + hypothesis.memory + hypothesis.drift + hypothesis.aided
     order, count = ranking(costs), 0
     while count < len(order) and costs[order[count]] < costs[order[0]] + _COST_RANGE:

@@ -44,7 +44,7 @@ def _survival(hypotheses: Table, found: Assembly) -> float:
 
 
 def _died_out(old: Bank, new: Bank) -> bool:
-    """Whether all the oldest candidates are gone though the phase ran on. The right one would have outlived the rest."""
+    """Whether all the oldest candidates are gone though the phase ran on. The right one would have lived on."""
     return bool(len(old.hypotheses)) and _oldest_s(new.hypotheses) < _oldest_s(old.hypotheses) and _ran_on(old, new)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from attitude_daemon.core.settings import SolverSettings
-from attitude_daemon.simulate import ARRAYS
+from attitude_daemon.simulate import ARRAYS, Distortion
 from tests.solver.cases import BASE, CASES
 from tests.solver.scoring import Score, score_voyage
 from tests.solver.single_epochs import PAIR, PUBLISHED, TRIANGLE, best_candidate_rate
@@ -23,6 +23,19 @@ def test_row(case):
 @pytest.mark.parametrize(("case", "seed"), [("moored7", 39), ("reflected", 5)])
 def test_history_does_not_carry_a_candidate_past_one_that_fits_better(case, seed):
     assert score_voyage(replace(CASES[case].scenario, seed=seed, duration_s=130.0)).wrong == 0
+
+
+@pytest.mark.parametrize("seed", [102, 128, 138])
+def test_a_half_cycle_slip_under_a_poor_sky_is_ridden_out(seed):
+    spoilt = [Distortion(start_s=60.0, end_s=120.0)]
+    score = score_voyage(replace(BASE, seed=seed, signals=("G1",), rate_hz=2.0, duration_s=150.0, distortions=spoilt))
+    assert score.wrong == 0
+    assert score.share > 0.95
+
+
+def test_a_spoilt_epoch_does_not_cost_the_right_candidate_its_place():
+    harsh = replace(CASES["moored7"].scenario, seed=108, rate_hz=1.0, satellites=8, multipath_m=0.004)
+    assert score_voyage(harsh).wrong == 0
 
 
 def test_heading_is_at_the_limit_and_its_deviation_honest():
