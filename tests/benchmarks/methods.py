@@ -10,7 +10,8 @@ from attitude_daemon.simulate import ARRAYS, STILL, Motion, Scenario
 from attitude_daemon.solver import warm_up
 from tests.methods import lu, rig
 from tests.methods.juang import chosen_from_table_one
-from tests.methods.recordings import TRUE_DEG, score_recording
+from tests.methods.recordings import score_recording
+from tests.solver.recordings import REFERENCE_DEG
 from tests.solver.scoring import Score, score_voyage
 
 METHODS = ("rigid", *rig.CHOOSERS)
@@ -57,7 +58,7 @@ def side_by_side(seeds):
             scores[name].append([score_of(name, instant) for instant in (False, True)])
         row(title, *(" / ".join(map(percent, scores[name][-1])) for name in METHODS))
 
-    for recording in TRUE_DEG:
+    for recording in REFERENCE_DEG:
         add(f"`{recording}`", lambda name, instant, one=recording: score_recording(one, name, instant, 600))
     for title, scenario in VOYAGES.items():
         add(title, lambda name, instant, one=scenario: over_seeds(one, seeds, name, instant))

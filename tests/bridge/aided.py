@@ -9,10 +9,10 @@ from attitude_daemon.core.frames import signed_degrees
 from attitude_daemon.core.settings import SolverSettings
 from attitude_daemon.core.solution import AidReading
 from attitude_daemon.simulate import Scenario, Voyage
+from attitude_daemon.simulate.score import WRONG_M
 from attitude_daemon.solver import Solver
 
 #: A fix is wrong when it puts an antenna further off than this.
-WRONG_M = 0.06
 
 
 def gyro(offset_deg=3.0, drift_deg_min=0.5, lie=lambda elapsed_s, heading_deg: heading_deg):
