@@ -8,15 +8,15 @@ from typing import get_args, get_type_hints
 
 from msgspec.structs import replace
 
-from attitude_daemon.align import TOLERANCE_S, Group
 from attitude_daemon.config import Config
-from attitude_daemon.core.fields import Calendar
-from attitude_daemon.core.reasons import Reason
-from attitude_daemon.core.settings import SolverSettings
-from attitude_daemon.core.solution import Solution
-from attitude_daemon.intake import Intake, Item
-from attitude_daemon.playback import Playback
+from attitude_daemon.model.reasons import Reason
+from attitude_daemon.model.settings import SolverSettings
+from attitude_daemon.model.solution import Solution
 from attitude_daemon.solver import Solver
+from attitude_daemon.solver.fields import Calendar
+from attitude_daemon.streams.aligner import TOLERANCE_S, Group
+from attitude_daemon.streams.intake import Intake, Item
+from attitude_daemon.streams.playback import Playback
 from drivers.errors import InputError
 from drivers.files import read_ephemerides
 from drivers.records import Ephemeris, Epoch

@@ -8,8 +8,8 @@ import numpy as np
 
 from attitude_daemon.check.finding import Finding
 from attitude_daemon.config import Config
-from attitude_daemon.core.arrays import Floats
-from attitude_daemon.core.frames import ned_from_body
+from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.core.maths.frames import ned_from_body
 from attitude_daemon.solver import Solver
 
 AXES = ("roll", "pitch", "heading")  # about forward, starboard and down

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from attitude_daemon.core.sky import SATELLITES
+from attitude_daemon.core.measure.sky import SATELLITES
 from drivers.detect import open_decoder
 from drivers.records import Epoch, Record
 from drivers.signals import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS

@@ -15,8 +15,8 @@ from attitude_daemon.commissioning.comparison import Reference, no_overlap
 from attitude_daemon.commissioning.logs import Series, read_reference, read_solution, series_of
 from attitude_daemon.commissioning.mounting import AXES, FEWEST_EPOCHS, Alignment, NoAlignment, align
 from attitude_daemon.config import Config, load_config
-from attitude_daemon.core.arrays import Floats
-from attitude_daemon.core.solution import Solution
+from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.model.solution import Solution
 from attitude_daemon.pipeline import make_solver, solve
 from attitude_daemon.solver import warm_up
 from drivers.errors import InputError

@@ -12,7 +12,7 @@ from attitude_daemon.cli._output import draft_of, refuse_inputs
 from attitude_daemon.commissioning.comparison import Reference, no_overlap
 from attitude_daemon.commissioning.logs import Series, read_reference, read_solution
 from attitude_daemon.commissioning.rotations import signed
-from attitude_daemon.core.arrays import Floats
+from attitude_daemon.core.maths.arrays import Floats
 from drivers.errors import InputError
 
 _KINDS = ("png", "pdf", "svg")

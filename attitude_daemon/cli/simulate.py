@@ -17,7 +17,7 @@ from typer import Option
 from attitude_daemon import pipeline
 from attitude_daemon.cli._output import inputs_of, progress_bar, refuse_inputs
 from attitude_daemon.config import CLOSEST_M, FURTHEST_M, MOST_ANTENNAS, load_config
-from attitude_daemon.core.settings import Mounting
+from attitude_daemon.model.settings import Mounting
 from attitude_daemon.simulate import ARRAYS, Motion, Scenario, Voyage, logs
 from attitude_daemon.simulate.protocols import Protocols, encoder_for, for_each_antenna
 from attitude_daemon.simulate.recorded import MovedRecording, rest_of

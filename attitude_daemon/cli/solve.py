@@ -11,7 +11,7 @@ import typer
 
 from attitude_daemon.cli._output import draft_of, inputs_of, progress_bar, refuse_inputs
 from attitude_daemon.config import load_config
-from attitude_daemon.core.solution import Solution
+from attitude_daemon.model.solution import Solution
 from attitude_daemon.outputs.csv import write_solutions
 
 

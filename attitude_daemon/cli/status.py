@@ -12,9 +12,9 @@ import typer
 
 from attitude_daemon.config import Config, load_config
 from attitude_daemon.outputs.mqtt import to_json
-from attitude_daemon.service.screen import render
+from attitude_daemon.service.mqtt.watcher import statuses
 from attitude_daemon.service.status import Status
-from attitude_daemon.service.watcher import statuses
+from attitude_daemon.service.status.screen import render
 
 _VALID, _NOT_VALID, _NO_DAEMON = 0, 1, 3
 _HOME, _CLEAR_LINE, _CLEAR_BELOW = "\x1b[H", "\x1b[K", "\x1b[J"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Flags, Floats
+from attitude_daemon.core.maths.arrays import Flags, Floats
 
 #: The time in which errors give one more independent sample: twice a correlation time of three minutes.
 INDEPENDENT_S = 360.0

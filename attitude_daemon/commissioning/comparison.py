@@ -4,7 +4,7 @@ import numpy as np
 
 from attitude_daemon.commissioning.logs import ANGLES, Series
 from attitude_daemon.commissioning.rotations import signed
-from attitude_daemon.core.arrays import Floats
+from attitude_daemon.core.maths.arrays import Floats
 from drivers import gpstime
 
 _SAME_TIME_S = 0.006

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from attitude_daemon.commissioning.averaging import inliers, novelties, robust_sd
 from attitude_daemon.commissioning.logs import Series
 from attitude_daemon.commissioning.rotations import angles_of, matrices, mean_direction_deg, mounting_matrix, signed
-from attitude_daemon.core.arrays import Flags, Floats
-from attitude_daemon.core.attitude import outline_of, small_rotation, unseen_angle
-from attitude_daemon.core.settings import Mounting
+from attitude_daemon.core.fit.attitude import outline_of, small_rotation, unseen_angle
+from attitude_daemon.core.maths.arrays import Flags, Floats
+from attitude_daemon.model.settings import Mounting
 
 AXES = ("heading", "pitch", "roll")
 FEWEST_EPOCHS = 5

@@ -15,7 +15,7 @@ from attitude_daemon.commissioning.comparison import span
 from attitude_daemon.commissioning.logs import ANGLES, Series
 from attitude_daemon.commissioning.logs.series import STATES
 from attitude_daemon.commissioning.rotations import mean_direction_deg, signed
-from attitude_daemon.core.arrays import Floats
+from attitude_daemon.core.maths.arrays import Floats
 from drivers import gpstime
 
 _A4_INCHES = (8.27, 11.69)

@@ -10,7 +10,7 @@ from msgspec.structs import asdict
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import Array, Table
 
-from attitude_daemon.core.settings import Mounting
+from attitude_daemon.model.settings import Mounting
 from drivers.errors import InputError
 from drivers.text import read_text
 

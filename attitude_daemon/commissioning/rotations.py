@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from attitude_daemon.core.arrays import Floats
-from attitude_daemon.core.settings import Mounting
+from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.model.settings import Mounting
 
 
 def matrices(angles_deg: ArrayLike) -> Floats:

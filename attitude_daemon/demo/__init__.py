@@ -16,13 +16,13 @@ from pathlib import Path
 import aiomqtt
 import msgspec
 
-from attitude_daemon.bridge_config import LOOPBACK
 from attitude_daemon.config import Config, load_config
-from attitude_daemon.core.solution import Solution
+from attitude_daemon.config.bridge import LOOPBACK
 from attitude_daemon.demo.display import Display, verdict
 from attitude_daemon.demo.process import DaemonProcess
+from attitude_daemon.model.solution import Solution
 from attitude_daemon.outputs.mqtt import topics
-from attitude_daemon.service.connection import BrokerAccess, BrokerError
+from attitude_daemon.service.mqtt.connection import BrokerAccess, BrokerError
 from attitude_daemon.service.status import Status
 from attitude_daemon.simulate import ARRAYS, Scenario, Voyage
 from attitude_daemon.simulate.logs import write_config

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from attitude_daemon.service.screen import render
 from attitude_daemon.service.status import Status
+from attitude_daemon.service.status.screen import render
 from attitude_daemon.simulate.score import WRONG_M, Score
 
 _REMINDER_S = 20.0

@@ -10,9 +10,10 @@ __all__ = ["Method", "Resolution", "Setting", "open_method"]
 def open_method(setting: Setting) -> Method:
     """Imports only the chosen method, so that the others' kernels cost no start-up time."""
     name = setting.settings.method
-    chosen = getattr(import_module(f"{__name__}.{name}"), name.capitalize())
+    package = __name__ if name == "rigid" else f"{__name__}.papers"
+    chosen = getattr(import_module(f"{package}.{name}"), name.capitalize())
     if name == "rigid":
         return chosen(setting)
-    from attitude_daemon.methods.guard import Guarded
+    from attitude_daemon.methods.papers.guard import Guarded
 
     return Guarded(setting, chosen)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from attitude_daemon.core.adjustment import length_tolerance_m
-from attitude_daemon.core.arrays import Flags
-from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES, MOST_SIDE_NODES, Conflict
-from attitude_daemon.core.body import Body
-from attitude_daemon.core.measurement import Measurement
-from attitude_daemon.core.pairs import double_difference_counts
-from attitude_daemon.core.priors import UNKNOWN
+from attitude_daemon.core.fit.adjustment import length_tolerance_m
+from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.fit.pairs import double_difference_counts
+from attitude_daemon.core.maths.arrays import Flags
+from attitude_daemon.core.measure.measurement import Measurement
+from attitude_daemon.core.search.array import FEWEST_DOUBLE_DIFFERENCES, MOST_SIDE_NODES, Conflict
+from attitude_daemon.core.search.priors import UNKNOWN
 from attitude_daemon.methods.glonass_trial import strict_search, with_glonass
 from attitude_daemon.methods.interface import Setting
 from attitude_daemon.methods.rigid import Rigid

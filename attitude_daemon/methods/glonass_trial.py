@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from attitude_daemon.core.assembling import FEWEST_DOUBLE_DIFFERENCES, MOST_SIDE_NODES
-from attitude_daemon.core.measurement import Measurement
-from attitude_daemon.core.pairs import double_difference_counts
-from attitude_daemon.core.priors import UNKNOWN
-from attitude_daemon.core.tracks import BANDS
+from attitude_daemon.core.fit.pairs import double_difference_counts
+from attitude_daemon.core.measure.arcs import BANDS
+from attitude_daemon.core.measure.measurement import Measurement
+from attitude_daemon.core.search.array import FEWEST_DOUBLE_DIFFERENCES, MOST_SIDE_NODES
+from attitude_daemon.core.search.priors import UNKNOWN
 from attitude_daemon.methods.interface import Setting
 from attitude_daemon.methods.rigid import Rigid
 from drivers.signals import GLONASS

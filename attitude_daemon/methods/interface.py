@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from attitude_daemon.core.arrays import Floats
-from attitude_daemon.core.assembling import Conflict
-from attitude_daemon.core.body import Body
-from attitude_daemon.core.measurement import Measurement
-from attitude_daemon.core.noise import Noise
-from attitude_daemon.core.settings import SolverSettings
+from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.core.measure.measurement import Measurement
+from attitude_daemon.core.measure.noise import Noise
+from attitude_daemon.core.search.array import Conflict
+from attitude_daemon.model.settings import SolverSettings
 
 
 @dataclass(slots=True)

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from attitude_daemon.core.acceptance import accept
-from attitude_daemon.core.arrays import Flags, Floats, Table
-from attitude_daemon.core.assembling import MOST_NODES, Assembler, Search
-from attitude_daemon.core.cells import CELL, SIGNAL
-from attitude_daemon.core.continuity import carry
-from attitude_daemon.core.joining import Assembly
-from attitude_daemon.core.measurement import Measurement
-from attitude_daemon.core.priors import UPRIGHT, along_the_course
-from attitude_daemon.core.reasons import Reason
-from attitude_daemon.core.tracking import HYPOTHESIS, STEP, Bank, advance
+from attitude_daemon.core.maths.arrays import Flags, Floats, Table
+from attitude_daemon.core.measure.cells import CELL, SIGNAL
+from attitude_daemon.core.measure.measurement import Measurement
+from attitude_daemon.core.search.acceptance import accept
+from attitude_daemon.core.search.array import MOST_NODES, Assembler, Search
+from attitude_daemon.core.search.continuity import carry
+from attitude_daemon.core.search.history import HYPOTHESIS, STEP, Bank, advance
+from attitude_daemon.core.search.joining import Assembly
+from attitude_daemon.core.search.priors import UPRIGHT, along_the_course
 from attitude_daemon.methods.interface import Resolution, Setting
+from attitude_daemon.model.reasons import Reason
 
 #: The most probability that rivals may have: to win a fix, to keep it, and in an epoch that stands alone.
 _TO_WIN, _TO_KEEP, _ALONE = 1e-5, 1e-4, 3e-4

@@ -6,7 +6,7 @@ from typing import TextIO
 
 from msgspec.structs import astuple
 
-from attitude_daemon.core.solution import Solution
+from attitude_daemon.model.solution import Solution
 
 
 def write_solutions(file: TextIO, solutions: Iterable[Solution]) -> None:

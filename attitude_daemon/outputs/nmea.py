@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from pynmeagps import GET, NMEAMessage
 
-from attitude_daemon.core.solution import Solution
+from attitude_daemon.model.solution import Solution
 
 #: None where the sentence has nothing to say, and no field to say so in.
 Fields: TypeAlias = list[str] | None

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from attitude_daemon.core.solution import Solution
+from attitude_daemon.model.solution import Solution
 
 #: How fast a vessel's angular acceleration wanders, per root second. Enough for a small boat in a seaway.
 _JERK_DEG_S2 = 2.5

@@ -4,7 +4,7 @@ import math
 
 import msgspec
 
-from attitude_daemon.core.solution import Solution
+from attitude_daemon.model.solution import Solution
 
 #: A lost value is sent as null this often, since a datagram may be lost too. More would blank other sources' values.
 _NULLS = 3

@@ -10,8 +10,8 @@ from statistics import median_low
 
 from msgspec.structs import replace
 
-from attitude_daemon.bridge_config import POSITION_SENTENCES, OutputSettings
-from attitude_daemon.core.solution import Solution
+from attitude_daemon.config.bridge import POSITION_SENTENCES, OutputSettings
+from attitude_daemon.model.solution import Solution
 from attitude_daemon.outputs.nmea import sentence
 from attitude_daemon.outputs.prediction import HeadingPredictor
 from attitude_daemon.outputs.signalk import Deltas

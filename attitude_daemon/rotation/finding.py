@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Floats
-from attitude_daemon.core.frames import euler_angles
-from attitude_daemon.core.measurement import MeasurementModel
-from attitude_daemon.core.settings import SolverSettings
-from attitude_daemon.core.tracks import signal_name
+from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.core.maths.frames import euler_angles
+from attitude_daemon.core.measure.arcs import signal_name
+from attitude_daemon.core.measure.measurement import MeasurementModel
+from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.rotation import peng
 from attitude_daemon.rotation.fit import (
     Displacements,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Floats, Integers
+from attitude_daemon.core.maths.arrays import Floats, Integers
 from attitude_daemon.rotation.peng import AZIMUTH, ELEVATION, Estimate, rotation, unit
 from attitude_daemon.rotation.phases import Phases
 from attitude_daemon.rotation.plan import Plan

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Floats
+from attitude_daemon.core.maths.arrays import Floats
 
 AZIMUTH, ELEVATION = 0, 1
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Flags, Floats, Integers, Table
-from attitude_daemon.core.measurement import Measurement, MeasurementModel
-from attitude_daemon.core.tracks import BANDS, signal_name
+from attitude_daemon.core.maths.arrays import Flags, Floats, Integers, Table
+from attitude_daemon.core.measure.arcs import BANDS, signal_name
+from attitude_daemon.core.measure.measurement import Measurement, MeasurementModel
 from attitude_daemon.rotation.plan import Window
 from drivers.gpstime import calendar, leap_seconds
 from drivers.records import Ephemeris, Epoch

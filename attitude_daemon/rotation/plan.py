@@ -11,7 +11,7 @@ import msgspec
 from msgspec import Meta, field
 from msgspec.structs import force_setattr, replace
 
-from attitude_daemon.config_text import convert, label, parse
+from attitude_daemon.config.text import convert, label, parse
 from attitude_daemon.rotation.peng import AZIMUTH, ELEVATION, turn_factor
 from drivers.errors import InputError
 from drivers.gpstime import gps_seconds, leap_seconds

@@ -13,25 +13,25 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from attitude_daemon import solver
 from attitude_daemon.config import Config
-from attitude_daemon.core.solution import Event, Solution
+from attitude_daemon.model.solution import Event, Solution
 from attitude_daemon.pipeline import Pipeline, listed_ephemerides
-from attitude_daemon.service.aids import Aids
 from attitude_daemon.service.bridge import Bridge
-from attitude_daemon.service.connection import BrokerAccess
-from attitude_daemon.service.health import ReceiverWatch, axis_states, latency
+from attitude_daemon.service.bridge.aids import Aids
 from attitude_daemon.service.logs import without_numbers
+from attitude_daemon.service.mqtt.connection import BrokerAccess
+from attitude_daemon.service.mqtt.publisher import Publisher
 from attitude_daemon.service.notify import notify
-from attitude_daemon.service.publisher import Publisher
 from attitude_daemon.service.receiver import Feed, Receiver
 from attitude_daemon.service.recorded import Player
 from attitude_daemon.service.solving import SolvingLoop
 from attitude_daemon.service.state import StateFile
 from attitude_daemon.service.status import Status
+from attitude_daemon.service.status.health import ReceiverWatch, axis_states, latency
 from attitude_daemon.service.supervise import cancel, log_fault, supervise
 from drivers import detect
 
 if TYPE_CHECKING:
-    from attitude_daemon.service.recorder import Recorder
+    from attitude_daemon.service.recording.recorder import Recorder
 
 _STATUS_INTERVAL_S = 1.0
 _SAVE_INTERVAL_S = 2.0
@@ -88,7 +88,7 @@ class Daemon:
         loop.set_exception_handler(_note_stray_fault)
         async with AsyncExitStack() as stack:
             if self._config.mqtt.host is None:
-                from attitude_daemon.service.broker import embedded_broker
+                from attitude_daemon.service.mqtt.broker import embedded_broker
 
                 await stack.enter_async_context(embedded_broker(self._config))
             self._start_recorder(stack)
@@ -118,7 +118,7 @@ class Daemon:
 
     def _start_recorder(self, stack: AsyncExitStack) -> None:
         if self._config.record and self._receivers:
-            from attitude_daemon.service.recorder import Recorder
+            from attitude_daemon.service.recording.recorder import Recorder
 
             self._recorder = Recorder(self._config, lambda: self._pipeline.solver.ephemerides())
             stack.callback(self._recorder.close)

@@ -5,12 +5,12 @@ import time
 from collections.abc import AsyncGenerator, Sequence
 from contextlib import suppress
 
-from attitude_daemon.align import Group
 from attitude_daemon.config import Config
-from attitude_daemon.intake import Intake, Item, Source
 from attitude_daemon.pipeline import listed_ephemerides
 from attitude_daemon.service.receiver import Receiver
 from attitude_daemon.service.supervise import cancel
+from attitude_daemon.streams.aligner import Group
+from attitude_daemon.streams.intake import Intake, Item, Source
 from drivers.detect import warm_up
 from drivers.records import Ephemeris, Epoch, Record
 

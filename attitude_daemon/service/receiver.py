@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NoReturn, TypeAlias
 
-from attitude_daemon.core.solution import Event
-from attitude_daemon.intake import Source
+from attitude_daemon.model.solution import Event
 from attitude_daemon.service.status import LinkState
 from attitude_daemon.service.supervise import first_of, log_fault
+from attitude_daemon.streams.intake import Source
 from drivers.links import Link, LinkError, open_link
 from drivers.records import Epoch, Record
 from drivers.sources import source_kind

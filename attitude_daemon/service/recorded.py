@@ -4,11 +4,11 @@ import asyncio
 import time
 from collections.abc import Sequence
 
-from attitude_daemon.align import TOLERANCE_S
 from attitude_daemon.config import Config
-from attitude_daemon.playback import Playback
 from attitude_daemon.service.receiver import Feed
 from attitude_daemon.service.supervise import log_fault
+from attitude_daemon.streams.aligner import TOLERANCE_S
+from attitude_daemon.streams.playback import Playback
 from drivers.errors import InputError
 from drivers.records import Ephemeris, Epoch
 

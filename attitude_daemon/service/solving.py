@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import NoReturn, TypeAlias
 
-from attitude_daemon.align import SILENT_INTERVALS, Group
-from attitude_daemon.core.solution import Solution
-from attitude_daemon.intake import Item, Source
+from attitude_daemon.model.solution import Solution
 from attitude_daemon.pipeline import Pipeline
-from attitude_daemon.service.clock import GpsClock
 from attitude_daemon.service.notify import notify, watchdog_interval_s
 from attitude_daemon.service.supervise import log_fault
+from attitude_daemon.streams.aligner import SILENT_INTERVALS, Group
+from attitude_daemon.streams.freshness import GpsClock
+from attitude_daemon.streams.intake import Item, Source
 from drivers.gpstime import WEEK_S
 from drivers.records import Record
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from attitude_daemon.core.arrays import Floats
+from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.simulate.scenario import Scenario
 
 _MILLISECOND_S = 1e-3

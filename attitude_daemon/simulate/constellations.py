@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from attitude_daemon.core.arrays import Floats
-from attitude_daemon.core.frames import ned_from_body
-from attitude_daemon.core.orbits import EARTH_RATE_RAD_S, orbit_row
+from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.core.maths.frames import ned_from_body
+from attitude_daemon.core.measure.orbits import EARTH_RATE_RAD_S, orbit_row
 from drivers.records import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from drivers.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, satellite_number
 

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from attitude_daemon.core.arrays import Floats
-from attitude_daemon.core.frames import ecef_from_geodetic, geodetic_from_ecef, ned_from_body, ned_from_ecef
+from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.core.maths.frames import ecef_from_geodetic, geodetic_from_ecef, ned_from_body, ned_from_ecef
 from attitude_daemon.simulate.limits import check_limits
 from drivers.jit import kernel
 

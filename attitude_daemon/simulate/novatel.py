@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Floats, Integers, Table
+from attitude_daemon.core.maths.arrays import Floats, Integers, Table
 from attitude_daemon.simulate.navigation import lnav_subframes
 from drivers.checksums import crc32_novatel
 from drivers.gpstime import BEIDOU_FIRST_WEEK, BEIDOU_LAG_S, WEEK_S, leap_seconds

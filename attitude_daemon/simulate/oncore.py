@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Table
+from attitude_daemon.core.maths.arrays import Table
 from attitude_daemon.simulate.navigation import lnav_subframes
 from drivers.gpstime import WEEK_S, calendar
 from drivers.oncore.frames import DATE, frame

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Floats, Table
-from attitude_daemon.core.orbits import EARTH_RATE_RAD_S, position_and_clock
+from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.measure.orbits import EARTH_RATE_RAD_S, position_and_clock
 from drivers.jit import kernel
 from drivers.signals import SPEED_OF_LIGHT_M_S
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from attitude_daemon.core.arrays import Flags, Floats, Integers, Table
+from attitude_daemon.core.maths.arrays import Flags, Floats, Integers, Table
 from attitude_daemon.simulate.scenario import TRACKING, Scenario
 from drivers.jit import kernel
 from drivers.records import HALF_CYCLE_DOUBT, OBSERVATION, SLIP

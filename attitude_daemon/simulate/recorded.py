@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Floats, Table
-from attitude_daemon.core.frames import signed_degrees
-from attitude_daemon.core.orbits import ORBIT, orbit_row
-from attitude_daemon.core.solution import Solution
+from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.maths.frames import signed_degrees
+from attitude_daemon.core.measure.orbits import ORBIT, orbit_row
+from attitude_daemon.model.solution import Solution
 from attitude_daemon.simulate import ranges
 from attitude_daemon.simulate.motion import STILL, Motion, Places, Track
 from attitude_daemon.simulate.scenario import Positions

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, get_args, get_type_hints
 
 import msgspec
 
-from attitude_daemon.config_text import parse
+from attitude_daemon.config.text import parse
 from attitude_daemon.simulate.motion import Motion
 from attitude_daemon.simulate.scenario import Clocks, Dead, Distortion, Scenario
 from attitude_daemon.simulate.turntable import Turntable

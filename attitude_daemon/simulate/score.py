@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from attitude_daemon.core.frames import ned_from_body, signed_degrees
-from attitude_daemon.core.solution import Solution
+from attitude_daemon.core.maths.frames import ned_from_body, signed_degrees
+from attitude_daemon.model.solution import Solution
 from attitude_daemon.simulate.voyage import Voyage
 from drivers.gpstime import WEEK_S
 

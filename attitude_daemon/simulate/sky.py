@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Floats, Table
-from attitude_daemon.core.frames import ned_from_body
-from attitude_daemon.core.orbits import (
+from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.maths.frames import ned_from_body
+from attitude_daemon.core.measure.orbits import (
     KEPLER_GEOSTATIONARY,
     ORBIT,
     STATE_VECTOR,

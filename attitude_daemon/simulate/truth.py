@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Floats, Integers
+from attitude_daemon.core.maths.arrays import Floats, Integers
 from attitude_daemon.simulate.motion import Motion, Places
 from drivers.records import Ephemeris
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Floats
-from attitude_daemon.core.frames import ned_from_body
+from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.core.maths.frames import ned_from_body
 from attitude_daemon.simulate.limits import check_limits
 from attitude_daemon.simulate.motion import STILL, Motion
 from drivers.errors import InputError

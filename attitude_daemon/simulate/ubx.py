@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Floats, Table
+from attitude_daemon.core.maths.arrays import Floats, Table
 from attitude_daemon.simulate import navigation
 from drivers.checksums import fletcher8
 from drivers.gpstime import leap_seconds

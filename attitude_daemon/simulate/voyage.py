@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from attitude_daemon.core.arrays import Floats, Integers
-from attitude_daemon.core.frames import ecef_from_geodetic, ned_from_ecef
+from attitude_daemon.core.maths.arrays import Floats, Integers
+from attitude_daemon.core.maths.frames import ecef_from_geodetic, ned_from_ecef
 from attitude_daemon.simulate import ranges
 from attitude_daemon.simulate.clocks import ReceiverClocks, Ticks
 from attitude_daemon.simulate.motion import Places, Track

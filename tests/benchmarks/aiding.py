@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from tests.bridge.aided import frozen_from, gyro, jumping, looped, sail
+from tests.solver.aided import frozen_from, gyro, jumping, looped, sail
 
 #: Few signals and many new searches, so that the sensor has a say.
 POOR_SKY = {"signals": ("G1",), "satellites": 6, "outage_period_s": 20.0, "outage_s": 4.0, "duration_s": 120.0}

@@ -12,9 +12,9 @@ import time
 from pathlib import Path
 
 from drivers.detect import open_decoder, warm_up
+from tests.drivers.captures import content, decode, epochs_of
+from tests.drivers.mutations import all_frames, simulated_oncore
 from tests.support import program
-from tests.wire.captures import content, decode, epochs_of
-from tests.wire.mutations import all_frames, simulated_oncore
 
 #: Name, capture, and convbin's options where it can read that.
 CASES = (

@@ -9,7 +9,7 @@ import argparse
 import numpy as np
 from msgspec.structs import replace
 
-from attitude_daemon.bridge_config import OutputSettings
+from attitude_daemon.config.bridge import OutputSettings
 from attitude_daemon.outputs.stream import Stream
 from attitude_daemon.simulate import Motion, Scenario, Voyage
 from attitude_daemon.solver import Solver

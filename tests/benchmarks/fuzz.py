@@ -15,7 +15,7 @@ STALL_S = 2.0
 
 
 def trial(protocol, seed):
-    from tests.wire.mutations import check_stream, mutated_stream
+    from tests.drivers.mutations import check_stream, mutated_stream
 
     rng = random.Random(seed)
     data = mutated_stream(protocol, rng)

@@ -4,8 +4,8 @@ import math
 import sys
 from dataclasses import replace
 
-from attitude_daemon.core.settings import SolverSettings
-from attitude_daemon.methods.hopfield import mean_heading
+from attitude_daemon.methods.papers.hopfield import mean_heading
+from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.simulate import ARRAYS, STILL, Motion, Scenario
 from attitude_daemon.solver import warm_up
 from tests.methods import lu, rig

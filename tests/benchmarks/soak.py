@@ -15,13 +15,13 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from attitude_daemon.align import Group
 from attitude_daemon.config import load_config
 from attitude_daemon.outputs.mqtt import to_json
 from attitude_daemon.pipeline import Pipeline
 from attitude_daemon.simulate import ARRAYS, Scenario, Voyage
 from attitude_daemon.simulate.logs import antenna_tables
 from attitude_daemon.simulate.protocols import Transmitter
+from attitude_daemon.streams.aligner import Group
 from drivers.gpstime import WEEK_S
 from drivers.records import KeplerEphemeris
 from tests.benchmarks.latency import memory_mb

@@ -12,7 +12,7 @@ from attitude_daemon.simulate import ARRAYS, Scenario, Voyage
 from attitude_daemon.simulate.commands import terminal_baud
 from attitude_daemon.simulate.terminals import Fleet
 from tests.check.report import antenna, check
-from tests.links.rig import GGA, Wire
+from tests.drivers.links.rig import GGA, Wire
 
 
 def fleet(folder, array="pair", **options):

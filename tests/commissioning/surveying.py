@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from attitude_daemon.commissioning.survey import Sampler, survey
-from attitude_daemon.core.settings import Mounting, SolverSettings
+from attitude_daemon.model.settings import Mounting, SolverSettings
 from attitude_daemon.simulate import ARRAYS, Scenario, Voyage
 
 LU = {"positions_m": ARRAYS["lu"], "signals": ("G1",), "satellites": 7, "noise_m": 0.001, "multipath_m": 0.0015}

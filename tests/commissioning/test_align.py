@@ -9,8 +9,8 @@ from attitude_daemon.commissioning.logs import ANGLES, Series, read_reference, r
 from attitude_daemon.commissioning.mounting import NoAlignment, align
 from attitude_daemon.commissioning.rotations import signed
 from attitude_daemon.config import load_config
-from attitude_daemon.core.frames import euler_angles, ned_from_body
-from attitude_daemon.core.settings import Mounting
+from attitude_daemon.core.maths.frames import euler_angles, ned_from_body
+from attitude_daemon.model.settings import Mounting
 from attitude_daemon.simulate import ARRAYS, STILL, Motion, Scenario, Voyage
 from attitude_daemon.simulate.logs import write_logs
 from tests.commissioning.commands import attitude

@@ -5,7 +5,7 @@ import pytest
 
 from attitude_daemon.commissioning.logs import read_solution
 from attitude_daemon.commissioning.page import page
-from attitude_daemon.core.solution import Solution
+from attitude_daemon.model.solution import Solution
 from attitude_daemon.outputs.csv import write_solutions
 from tests.commissioning.commands import attitude
 

@@ -7,7 +7,7 @@ import pytest
 
 from attitude_daemon.commissioning.rewrite import ConfigCopy
 from attitude_daemon.config import load_config
-from attitude_daemon.core.settings import Mounting
+from attitude_daemon.model.settings import Mounting
 
 TEXT = """\
 # M/S Troms\u00f8

@@ -9,7 +9,7 @@ import pytest
 
 from attitude_daemon.commissioning.survey import NoSurvey, samples
 from attitude_daemon.config import load_config
-from attitude_daemon.core.settings import Mounting
+from attitude_daemon.model.settings import Mounting
 from attitude_daemon.simulate import ARRAYS, STILL, Dead, Distortion, Scenario, Voyage
 from attitude_daemon.simulate.terminals import Fleet
 from tests.commissioning.commands import attitude

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from attitude_daemon.methods.hopfield import compete
+from attitude_daemon.methods.papers.hopfield import compete
 from tests.support import shared
 
 

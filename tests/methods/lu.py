@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from attitude_daemon.core.settings import SolverSettings
-from attitude_daemon.core.solution import AidReading
+from attitude_daemon.model.settings import SolverSettings
+from attitude_daemon.model.solution import AidReading
 from attitude_daemon.simulate import STILL, Motion, Scenario, Voyage
 from tests.solver.scoring import Score, angles_of, solver_for
 

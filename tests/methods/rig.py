@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from attitude_daemon.core.body import Body
-from attitude_daemon.core.cells import CELL, SIGNAL
-from attitude_daemon.core.frames import ned_from_body
-from attitude_daemon.core.measurement import MeasurementModel
-from attitude_daemon.core.priors import UNKNOWN
-from attitude_daemon.core.settings import SolverSettings
-from attitude_daemon.methods.afm import Afm
-from attitude_daemon.methods.analytic import Analytic
-from attitude_daemon.methods.cholesky import Cholesky, potential_solutions
-from attitude_daemon.methods.fasf import Fasf
-from attitude_daemon.methods.hopfield import Hopfield
-from attitude_daemon.methods.pair import Pair, double_differences, phases_of
-from attitude_daemon.methods.region import NO_ANCHOR, region_of
-from attitude_daemon.methods.walk import Walk
+from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.maths.frames import ned_from_body
+from attitude_daemon.core.measure.cells import CELL, SIGNAL
+from attitude_daemon.core.measure.measurement import MeasurementModel
+from attitude_daemon.core.search.priors import UNKNOWN
+from attitude_daemon.methods.papers.afm import Afm
+from attitude_daemon.methods.papers.analytic import Analytic
+from attitude_daemon.methods.papers.cholesky import Cholesky, potential_solutions
+from attitude_daemon.methods.papers.fasf import Fasf
+from attitude_daemon.methods.papers.hopfield import Hopfield
+from attitude_daemon.methods.papers.pair import Pair, double_differences, phases_of
+from attitude_daemon.methods.papers.region import NO_ANCHOR, region_of
+from attitude_daemon.methods.papers.walk import Walk
+from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.simulate import STILL, Scenario, Voyage
 from drivers.signals import GLONASS, GPS, SATELLITES_PER_SYSTEM, wavelength_m
 from tests.solver.scoring import WRONG_M, Score, angles_of, solver_for

@@ -13,7 +13,7 @@ from tests.support import shared
 _WARM = """
 import sys
 from numba.core.dispatcher import Dispatcher
-from attitude_daemon.core.settings import SolverSettings
+from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.simulate import ARRAYS, STILL, Scenario
 from attitude_daemon.solver import warm_up
 from tests.solver.scoring import score_voyage
@@ -26,7 +26,7 @@ def compiled():
 weak = Scenario(duration_s=4, rate_hz=1, positions_m=ARRAYS["square"], signals=("G1",), satellites=6, motion=STILL)
 strong = Scenario(duration_s=12, rate_hz=1, signals=("G1", "R1", "E1"), clocks="common")
 for name in ("cholesky", "fasf", "afm", "hopfield", "analytic"):
-    assert f"attitude_daemon.methods.{name}" not in sys.modules, name
+    assert f"attitude_daemon.methods.papers.{name}" not in sys.modules, name
     settings = SolverSettings(method=name, common_clock=True)
     warm_up(settings)
     before = compiled()

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from attitude_daemon.core.measurement import MeasurementModel
-from attitude_daemon.core.settings import SolverSettings
-from attitude_daemon.core.tracks import BANDS
-from attitude_daemon.methods.line_bias import LineBiases
+from attitude_daemon.core.measure.arcs import BANDS
+from attitude_daemon.core.measure.measurement import MeasurementModel
+from attitude_daemon.methods.papers.line_bias import LineBiases
+from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.simulate import ARRAYS, Dead, Motion, Scenario, Voyage
 from drivers.records import SLIP
 from drivers.signals import GLONASS, GPS

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from attitude_daemon.methods import analytic, cholesky, fasf
-from attitude_daemon.methods.afm import Afm
-from attitude_daemon.methods.choice import TOO_MANY
-from attitude_daemon.methods.hopfield import mean_heading
-from attitude_daemon.methods.region import anchor_of
+from attitude_daemon.methods.papers import analytic, cholesky, fasf
+from attitude_daemon.methods.papers.afm import Afm
+from attitude_daemon.methods.papers.choice import TOO_MANY
+from attitude_daemon.methods.papers.hopfield import mean_heading
+from attitude_daemon.methods.papers.region import anchor_of
 from tests.methods.juang import chosen_from_table_one
 from tests.methods.rig import (
     CHOOSERS,

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from attitude_daemon.methods.cholesky import potential_solutions
-from attitude_daemon.methods.region import from_attitude, from_baseline
+from attitude_daemon.methods.papers.cholesky import potential_solutions
+from attitude_daemon.methods.papers.region import from_attitude, from_baseline
 from tests.methods.lu import SHIP, on_a_bar, single_epochs
 from tests.methods.rig import CHOOSERS, baseline, pair_for
 from tests.solver.scoring import Score

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pytest
 
-from attitude_daemon.core.body import Body
-from attitude_daemon.core.measurement import MeasurementModel
-from attitude_daemon.core.priors import UNKNOWN
-from attitude_daemon.core.settings import SolverSettings
+from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.measure.measurement import MeasurementModel
+from attitude_daemon.core.search.priors import UNKNOWN
 from attitude_daemon.methods import Setting
-from attitude_daemon.methods.choice import NOTHING_FITS, Choice
-from attitude_daemon.methods.cholesky import Cholesky
-from attitude_daemon.methods.guard import Guarded
+from attitude_daemon.methods.papers.choice import NOTHING_FITS, Choice
+from attitude_daemon.methods.papers.cholesky import Cholesky
+from attitude_daemon.methods.papers.guard import Guarded
+from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.simulate import ARRAYS, STILL, Dead, Distortion, Motion, Scenario, Voyage
 from tests.methods.recordings import score_recording
 from tests.methods.rig import CHOOSERS, unguarded

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from attitude_daemon.core.frames import ned_from_body
-from attitude_daemon.core.settings import SolverSettings
+from attitude_daemon.core.maths.frames import ned_from_body
+from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.rotation import peng
 from attitude_daemon.rotation.finding import find
 from attitude_daemon.rotation.plan import load_plan

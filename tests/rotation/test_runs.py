@@ -10,7 +10,7 @@ import pytest
 from attitude_daemon import pipeline
 from attitude_daemon.cli import main
 from attitude_daemon.config import load_config
-from attitude_daemon.core.frames import ned_from_body
+from attitude_daemon.core.maths.frames import ned_from_body
 from attitude_daemon.rotation.phases import Spoilt
 from attitude_daemon.rotation.plan import load_plan
 from attitude_daemon.simulate import ARRAYS, Dead, Distortion

@@ -13,19 +13,19 @@ import msgspec
 import pytest
 
 from attitude_daemon.config import load_config
-from attitude_daemon.core.reasons import Reason
-from attitude_daemon.core.settings import Mounting
-from attitude_daemon.core.solution import BaselineCheck, Solution
-from attitude_daemon.service.broker import embedded_broker
-from attitude_daemon.service.clock import GpsClock
-from attitude_daemon.service.health import axis_states
+from attitude_daemon.model.reasons import Reason
+from attitude_daemon.model.settings import Mounting
+from attitude_daemon.model.solution import BaselineCheck, Solution
 from attitude_daemon.service.logs import FloodGuard
-from attitude_daemon.service.screen import render
+from attitude_daemon.service.mqtt.broker import embedded_broker
 from attitude_daemon.service.state import StateFile
 from attitude_daemon.service.status import ReceiverStatus, Status
+from attitude_daemon.service.status.health import axis_states
+from attitude_daemon.service.status.screen import render
 from attitude_daemon.simulate import Scenario, Voyage
+from attitude_daemon.streams.freshness import GpsClock
+from tests.config.test_config import PAIR
 from tests.service.harness import free_port, write_config
-from tests.service.test_config import PAIR
 
 DOCS = Path(__file__).parents[2] / "docs"
 START_GPS_S = 1.4e9

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from attitude_daemon.core.frames import ned_from_body
+from attitude_daemon.core.maths.frames import ned_from_body
 from attitude_daemon.simulate import Voyage
 from attitude_daemon.simulate.score import WRONG_M
 from attitude_daemon.solver import Solver

@@ -1,11 +1,11 @@
 """How often the best candidate of one epoch alone is right, in the setting of Teunissen, Giorgi and Buist (2011)."""
 
-from attitude_daemon.core.body import Body
-from attitude_daemon.core.measurement import MeasurementModel
-from attitude_daemon.core.priors import UNKNOWN, UPRIGHT
-from attitude_daemon.core.settings import SolverSettings
+from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.measure.measurement import MeasurementModel
+from attitude_daemon.core.search.priors import UNKNOWN, UPRIGHT
 from attitude_daemon.methods import Setting
 from attitude_daemon.methods.rigid import Rigid
+from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.simulate import STILL, Scenario, Voyage
 
 PHASE_M, CODE_M = 0.003, 0.3

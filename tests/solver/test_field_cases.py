@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from attitude_daemon.core.settings import Mounting
+from attitude_daemon.model.settings import Mounting
 from attitude_daemon.simulate import ARRAYS, STILL, Dead, Distortion, Motion, Scenario, Voyage
 from attitude_daemon.solver import Solver
 from drivers.errors import InputError

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from attitude_daemon import pipeline
-from attitude_daemon.core.settings import SolverSettings
+from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.simulate import Motion
 from attitude_daemon.solver import Solver
 from tests.solver.recordings import REFERENCE_DEG, config_of, recording

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from attitude_daemon.core.settings import SolverSettings
+from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.simulate import ARRAYS, Distortion
 from tests.solver.cases import BASE, CASES
 from tests.solver.scoring import Score, score_voyage

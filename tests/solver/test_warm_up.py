@@ -5,7 +5,7 @@ from pathlib import Path
 # In a process of its own, where no other test has loaded a kernel.
 SCRIPT = """
 from numba.core import dispatcher
-from attitude_daemon.core.solution import AidReading
+from attitude_daemon.model.solution import AidReading
 from attitude_daemon.simulate import ARRAYS, Dead, Distortion, Scenario, Voyage
 from attitude_daemon.solver import warm_up
 from tests.solver.scoring import solver_for

@@ -8,7 +8,7 @@ import numpy as np
 
 from attitude_daemon.commissioning.logs.series import ANGLES, Series, gathered
 from attitude_daemon.commissioning.logs.table import HEADER_WITHIN_LINES, NoHeader, read_table
-from attitude_daemon.core.solution import Solution
+from attitude_daemon.model.solution import Solution
 from drivers.errors import InputError
 from drivers.files import read_lines
 from drivers.gpstime import WEEK_S

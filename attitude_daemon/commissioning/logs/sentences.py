@@ -8,7 +8,7 @@ from pathlib import Path
 
 from attitude_daemon.commissioning.logs.series import ANGLES, Series, gathered
 from attitude_daemon.commissioning.logs.times import DAY_S, calendar_s, from_utc, time_of_day_s
-from attitude_daemon.service.aid_sentences import Sentence, Splitter, read_angles
+from attitude_daemon.service.bridge.aid_sentences import Sentence, Splitter, read_angles
 from drivers import gpstime
 from drivers.errors import InputError
 

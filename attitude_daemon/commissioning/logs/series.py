@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Floats
+from attitude_daemon.core.maths.arrays import Floats
 from drivers.errors import InputError
 
 ANGLES = ("heading_deg", "pitch_deg", "roll_deg")

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attitude_daemon.core.arrays import Flags, Integers
-from attitude_daemon.core.measurement import Measurement
-from attitude_daemon.core.pairs import code_baseline, double_difference_counts, single_differences
-from attitude_daemon.core.sphere import Candidates, search_sphere
-from attitude_daemon.core.tracks import BANDS
+from attitude_daemon.core.fit.pairs import code_baseline, double_difference_counts, single_differences
+from attitude_daemon.core.maths.arrays import Flags, Integers
+from attitude_daemon.core.measure.arcs import BANDS
+from attitude_daemon.core.measure.measurement import Measurement
+from attitude_daemon.core.search.sphere import Candidates, search_sphere
 
 #: With fewer, any integers fit.
 FEWEST_DOUBLE_DIFFERENCES = 4

@@ -9,9 +9,9 @@ import numpy as np
 from attitude_daemon.commissioning.survey.candidates import Shell, search
 from attitude_daemon.commissioning.survey.lengths import Peak
 from attitude_daemon.commissioning.survey.samples import Sample
-from attitude_daemon.core.arrays import Floats
-from attitude_daemon.core.differences import fit_positions, normals_for, phase_weights, weighted_squares
-from attitude_daemon.core.measurement import Measurement
+from attitude_daemon.core.fit.differences import fit_positions, normals_for, phase_weights, weighted_squares
+from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.core.measure.measurement import Measurement
 
 #: Wide against the error of a peak, so that the choice of epochs does not pull the mean towards it.
 _LENGTH_SD_M = 0.008

@@ -5,10 +5,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from attitude_daemon.core.arrays import Floats
-from attitude_daemon.core.diagnosis import what_is_missing
-from attitude_daemon.core.measurement import Measurement, MeasurementModel
-from attitude_daemon.core.settings import SolverSettings
+from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.core.measure.measurement import Measurement, MeasurementModel
+from attitude_daemon.model.settings import SolverSettings
+from attitude_daemon.solver.diagnosis import what_is_missing
 from drivers.records import Ephemeris, Epoch
 
 MOST_SAMPLES = 3000

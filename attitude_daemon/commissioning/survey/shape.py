@@ -8,7 +8,7 @@ import numpy as np
 from attitude_daemon.commissioning.averaging import inliers, novelties, robust_sd
 from attitude_daemon.commissioning.rotations import best_rotations
 from attitude_daemon.commissioning.survey.fixes import Fixes
-from attitude_daemon.core.arrays import Flags, Floats
+from attitude_daemon.core.maths.arrays import Flags, Floats
 
 DOWN = np.array([0.0, 0.0, 1.0])
 #: Gravity counts as an antenna this far below: enough to settle the turn about a line of antennas, and no more.

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from attitude_daemon.core.frames import ned_from_body
-from attitude_daemon.core.settings import SolverSettings
+from attitude_daemon.core.maths.frames import ned_from_body
+from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.simulate import Motion, Voyage
 from attitude_daemon.simulate.logs import write_logs
 from tests.benchmarks.solver import rtklib

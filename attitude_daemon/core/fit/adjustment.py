@@ -1,0 +1,197 @@
+"""The final adjustment and its checks (Lu 3.2.3 and 5.4). No method's integers are published without passing here."""
+
+import math
+
+import numpy as np
+
+from attitude_daemon.core.fit.attitude import angles_and_deviations, fit_rotation, shape_for, unseen_angle
+from attitude_daemon.core.fit.differences import (
+    Normals,
+    fit_positions,
+    normals_for,
+    pair_variance,
+    phase_weights,
+    redundancies,
+    weighted_squares,
+)
+from attitude_daemon.core.maths.algebra import between, chi_square_limit, distance, product, transposed
+from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.measure.arcs import BANDS
+from attitude_daemon.core.measure.sky import SATELLITES
+from drivers.jit import kernel
+
+MOST_ANTENNAS = 8
+PASSED, TOO_FEW_SIGNALS, BAD_RESIDUALS, BAD_LENGTH, WEAK_GEOMETRY, UPSIDE_DOWN = range(6)
+
+ADJUSTMENT = np.dtype(
+    [
+        ("verdict", "i8"),
+        ("angles", "f8", 3),  # heading, pitch, roll
+        ("sds", "f8", 3),
+        ("unseen", "i8"),  # the angle that was assumed, or -1
+        ("chi_square", "f8"),
+        ("freedom", "i8"),
+        ("satellites", "i8"),
+        ("antennas", "i8"),
+        ("outliers", "i8"),
+        ("largest_outlier_cycles", "f8"),
+        ("length_error_m", "f8"),  # of the worst pair
+        ("length_sd_m", "f8"),  # of the pair that is measured least well
+        ("worst_pair", "i8", 2),
+        ("signals_used", "i8", MOST_ANTENNAS),
+        ("positions_ned_m", "f8", (MOST_ANTENNAS, 3)),
+    ]
+)
+
+_SNOOPING_SQUARE = 4.2**2
+_CHI_SQUARE_DEVIATIONS = 5.0
+#: The learnt noise may lag the real one by this factor in variance before a fix is refused.
+_NOISE_LAG = 1.5
+_LENGTH_DEVIATIONS = 4.0
+#: As how many samples the learnt noise counts against one epoch's own residuals.
+_NOISE_CERTAINTY = 30.0
+#: No fix is given whose antennas are less certain than this: even right integers would be too far off too often.
+WORST_POSITION_SD_M = 0.018
+_STEEPEST = math.radians(80.0)
+
+
+@kernel
+def adjust(
+    signals: Table,
+    cells: Table,
+    integers: Floats,
+    body_m: Floats,
+    body_variance_m2: Floats,
+    configured_m: Floats,
+    configured_variance_m2: float,
+    assumed: Floats,
+    results: Table,
+) -> tuple[Floats, Floats]:
+    """Fill results[0] for these integers (signals, antennas), which are NaN where a cell is not to be used.
+
+    `assumed` (2, 3) gives angles and deviations for what a line cannot see. Returns each cell's squared residual over
+    its variance, NaN for outliers, and what that square should be.
+    """
+    result, weights = results[0], phase_weights(cells, integers)
+    residuals_m, squares = np.zeros(weights.shape), np.zeros(weights.shape)
+    result.outliers, result.largest_outlier_cycles = 0, 0.0
+    while True:
+        normals = normals_for(signals, weights)
+        _count(signals, normals, result)
+        if result.antennas < 2 or normals.freedom < 0 or not math.isfinite(normals.covariance.sum()):
+            result.verdict = TOO_FEW_SIGNALS
+            return squares, np.zeros(weights.shape)
+        positions_m = fit_positions(signals, cells, integers, normals, residuals_m)
+        shares, chi_square = redundancies(signals, normals), weighted_squares(residuals_m, weights)
+        row, antenna = _outlier(residuals_m, shares, normals, chi_square)
+        if row < 0 or 4 * result.outliers > normals.freedom:
+            break
+        size_cycles = abs(residuals_m[row, antenna] / shares[row, antenna]) / signals[row].wavelength_m
+        result.outliers, result.largest_outlier_cycles = (
+            result.outliers + 1,
+            max(result.largest_outlier_cycles, size_cycles),
+        )
+        weights[row, antenna], squares[row, antenna] = 0.0, np.nan
+    for row in range(weights.shape[0]):
+        for antenna in range(weights.shape[1]):
+            squares[row, antenna] += weights[row, antenna] * residuals_m[row, antenna] ** 2
+    _orient(positions_m, normals, chi_square, body_m, body_variance_m2, assumed, result)
+    if not _lengths_agree(positions_m, normals, configured_m, configured_variance_m2, result):
+        result.verdict = BAD_LENGTH
+    return squares, shares
+
+
+@kernel
+def _count(signals: Table, normals: Normals, result: Table) -> None:
+    result.signals_used[:], result.antennas, result.satellites = 0, 0, 0
+    seen = np.zeros(SATELLITES, np.bool_)
+    for row in range(len(signals)):
+        for antenna in range(len(normals.used)):
+            if normals.weights[row, antenna] > 0:
+                result.signals_used[antenna] += 1
+                result.satellites += not seen[signals[row].key // BANDS]
+                seen[signals[row].key // BANDS] = True
+    for antenna in range(len(normals.used)):
+        result.antennas += normals.used[antenna]
+
+
+@kernel
+def _outlier(residuals_m: Floats, shares: Floats, normals: Normals, chi_square: float) -> tuple[int, int]:
+    """Baarda's data snooping, against the other residuals' scatter where that is above the learnt noise."""
+    worst, largest = (-1, -1), 0.0
+    for row in range(shares.shape[0]):
+        for antenna in range(shares.shape[1]):
+            if shares[row, antenna] > 0.05:
+                square = normals.weights[row, antenna] * residuals_m[row, antenna] ** 2 / shares[row, antenna]
+                if square > largest:
+                    worst, largest = (row, antenna), square
+    scatter = (4.0 + max(chi_square - largest, 0.0)) / (3.0 + normals.freedom)
+    return worst if normals.freedom >= 4 and largest > _SNOOPING_SQUARE * min(max(scatter, 1.0), 3.0) else (-1, -1)
+
+
+@kernel
+def _orient(
+    positions_m: Floats,
+    normals: Normals,
+    chi_square: float,
+    body_m: Floats,
+    body_variance_m2: Floats,
+    assumed: Floats,
+    result: Table,
+) -> None:
+    shape = shape_for(body_m, body_variance_m2, normals.covariance, normals.used, normals.root)
+    rotation, shape_chi_square, gain = fit_rotation(positions_m, shape)
+    covariance = product(product(gain, normals.covariance), transposed(gain))
+    angles, sds = angles_and_deviations(rotation, covariance, shape.outline, assumed[0], assumed[1])
+    scale = math.sqrt((_NOISE_CERTAINTY + chi_square) / (_NOISE_CERTAINTY + normals.freedom))
+    result.chi_square, result.freedom = chi_square + shape_chi_square, normals.freedom + shape.freedom
+    result.unseen = unseen_angle(shape.outline)
+    for axis in range(3):
+        result.angles[axis], result.sds[axis] = angles[axis], sds[axis] * max(scale, 0.9)
+        for antenna in range(len(positions_m)):
+            result.positions_ned_m[antenna, axis] = positions_m[antenna, axis]
+    result.verdict = PASSED
+    if not result.chi_square < _NOISE_LAG * chi_square_limit(result.freedom, _CHI_SQUARE_DEVIATIONS):
+        result.verdict = BAD_RESIDUALS
+    elif not _position_sd_m(rotation, covariance, shape.body_m) * scale < WORST_POSITION_SD_M or not sds[0] < 0.5:
+        result.verdict = WEAK_GEOMETRY
+    elif not math.cos(angles[1]) * math.cos(angles[2]) > math.cos(_STEEPEST):
+        result.verdict = UPSIDE_DOWN
+
+
+@kernel
+def _position_sd_m(rotation: Floats, turn_covariance: Floats, body_m: Floats) -> float:
+    """The largest distance by which the rotation's error moves an antenna, as a root mean square."""
+    levers_m, largest_m2 = product(body_m, transposed(rotation)), 0.0
+    trace = turn_covariance[0, 0] + turn_covariance[1, 1] + turn_covariance[2, 2]
+    for lever_m in levers_m:
+        variance_m2 = 0.0
+        for row in range(3):
+            variance_m2 += trace * lever_m[row] ** 2
+            for column in range(3):
+                variance_m2 -= lever_m[row] * turn_covariance[row, column] * lever_m[column]
+        largest_m2 = max(largest_m2, variance_m2)
+    return math.sqrt(largest_m2)
+
+
+@kernel
+def length_tolerance_m(measured_variance_m2: float, configured_variance_m2: float) -> float:
+    return _LENGTH_DEVIATIONS * math.sqrt(measured_variance_m2 + 2 * configured_variance_m2 + 0.004**2)
+
+
+@kernel
+def _lengths_agree(
+    positions_m: Floats, normals: Normals, configured_m: Floats, configured_variance_m2: float, result: Table
+) -> bool:
+    agree, result.length_error_m, result.length_sd_m = True, 0.0, 0.0
+    for first in range(len(normals.used)):
+        for second in range(first + 1, len(normals.used)):
+            if normals.used[first] and normals.used[second]:
+                error_m = distance(positions_m, first, second) - distance(configured_m, first, second)
+                x, y, z = between(positions_m, first, second)
+                variance_m2 = pair_variance(normals.covariance, first, second, x, y, z)
+                result.length_sd_m = max(result.length_sd_m, math.sqrt(variance_m2))
+                agree &= abs(error_m) < length_tolerance_m(variance_m2, configured_variance_m2)
+                if abs(error_m) >= abs(result.length_error_m):
+                    result.length_error_m, result.worst_pair[0], result.worst_pair[1] = error_m, first, second
+    return agree

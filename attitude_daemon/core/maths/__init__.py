@@ -1,0 +1,1 @@
+"""Array types, small algebra and frames."""

@@ -1,0 +1,1 @@
+"""From epochs and orbits to one measurement of the whole array."""

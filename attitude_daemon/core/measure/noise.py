@@ -1,0 +1,155 @@
+"""The noise of phase and code, learnt from residuals.
+
+A variance is a typical one for its elevation and C/N0, times learnt factors: one overall, and one each for its group,
+elevation, C/N0 and antenna. The factors' logarithms follow a Kalman filter without cross terms.
+"""
+
+import math
+
+import numpy as np
+
+from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.measure.cells import GROUPS
+from drivers.jit import kernel
+
+FACTOR = np.dtype([("value", "f8"), ("log_variance", "f8"), ("first_log_variance", "f8")])
+PHASE, CODE = 0, 1
+
+_ELEVATION_EDGES = np.radians(np.array([15.0, 22.0, 32.0, 45.0, 60.0]))
+_CN0_BINS = 8
+_FIRST_GROUP = 1
+_FIRST_ELEVATION = _FIRST_GROUP + GROUPS
+_FIRST_CN0 = _FIRST_ELEVATION + len(_ELEVATION_EDGES) + 1
+_FIRST_ANTENNA = _FIRST_CN0 + _CN0_BINS
+
+_ZENITH_VARIANCE_M2 = np.array([0.0025**2, 0.5**2])
+#: No overall factor goes outside these: quiet spells must not make the search brittle.
+_OVERALL_RANGE = np.array([[0.05, 40.0], [0.02, 100.0]])
+#: An outlier, whose square is NaN, counts as this too.
+_WORST_RATIO = 12.0
+_DECORRELATION_S = 25.0
+#: A fix tends to be won in a quiet moment, so the first one counts for less than a whole sample.
+_FIRST_SAMPLE_S = 10.0
+_MEMORY_S = 1800.0
+#: A signal is weighted down once its squared residuals are this many variances, and by no more than the second.
+_USUAL_MISFIT, _MOST_WARINESS = 4.0, 10.0
+#: Beyond this, its residuals say nothing about the other signals' noise.
+_OWN_FAULT_MISFIT = 10.0
+_MISFIT_RISE_S = 3.0
+#: With fewer checks than this a wrong fix could hide by blaming one signal.
+_FREEDOM_TO_BLAME = 7.0
+
+
+class Noise:
+    """`factors` is (2, n): for phase, and for code."""
+
+    def __init__(self, antennas: int) -> None:
+        self.factors = np.zeros((2, _FIRST_ANTENNA + antennas), FACTOR)
+        self.factors["value"] = 1.0
+        spread = self.factors["first_log_variance"]
+        spread[:], spread[:, 0], spread[:, _FIRST_GROUP:_FIRST_ELEVATION] = 0.06, 1.0, 0.12
+        spread[CODE] *= 3
+        self.factors["log_variance"] = spread
+        self._learnt_gps_s = [-math.inf, -math.inf]
+
+    def zenith_sd_m(self, kind: int) -> float:
+        return math.sqrt(_ZENITH_VARIANCE_M2[kind] * self.factors["value"][kind, 0])
+
+    def certainty(self) -> float:
+        """As how many samples the phase variance is known. Real tails are heavy, so it is never very many."""
+        return min(4.0 + 2.0 / float(self.factors["log_variance"][PHASE, 0]), 20.0)
+
+    def since_s(self, kind: int, gps_s: float) -> float:
+        elapsed_s = abs(gps_s - self._learnt_gps_s[kind])
+        return min(elapsed_s, _DECORRELATION_S) if math.isfinite(elapsed_s) else _FIRST_SAMPLE_S
+
+    def due(self, kind: int, gps_s: float) -> bool:
+        return self.since_s(kind, gps_s) > 0.9
+
+    def learn(self, kind: int, gps_s: float, signals: Table, cells: Table, squares: Floats, shares: Floats) -> None:
+        """`squares` (signals, antennas) are squared residuals over their variance; `shares` what they should be."""
+        elapsed_s, self._learnt_gps_s[kind] = self.since_s(kind, gps_s), gps_s
+        _learn(self.factors[kind], _OVERALL_RANGE[kind], elapsed_s, signals, cells, squares, shares)
+
+    def widen(self, elapsed_s: float) -> None:
+        """Nothing fitted: perhaps the noise has grown. Allow for more, and be ready to learn it afresh."""
+        overall = self.factors[PHASE, 0]
+        if overall["value"] < 5.0:
+            overall["value"] *= 1.4 ** min(max(elapsed_s, 0.3), 1.0)
+        overall["log_variance"] = min(overall["log_variance"] + 0.1, overall["first_log_variance"])
+
+
+@kernel
+def elevation_scale(elevation: float) -> float:
+    return (1 + 3 * math.exp(-elevation / math.radians(15.0))) ** 2
+
+
+@kernel
+def set_variances(factors: Table, signal: Table, scale: float, antenna: int, cell: Table) -> None:
+    """`scale` is the signal's `elevation_scale`."""
+    if cell.cn0_dbhz < 40:
+        scale *= min(0.9 + math.exp((30 - cell.cn0_dbhz) * math.log(10) / 10), 20.0)
+    cell.variance_m2 = _ZENITH_VARIANCE_M2[PHASE] * scale
+    cell.code_variance_m2 = _ZENITH_VARIANCE_M2[CODE] * scale
+    for index in _factor_indices(signal, antenna, cell):
+        cell.variance_m2 *= factors[PHASE, index].value
+        cell.code_variance_m2 *= factors[CODE, index].value
+
+
+@kernel
+def wariness(misfit: float) -> float:
+    """The factor on the variance of one signal that has lately fitted badly, as a reflected one does."""
+    return min(max(misfit / _USUAL_MISFIT, 1.0), _MOST_WARINESS)
+
+
+@kernel
+def note_misfits(signals: Table, tracks: Table, squares: Floats, shares: Floats, elapsed_s: float) -> None:
+    """Update each track's `misfit` from a fix, and ready `squares` and `shares` for learning the noise of all."""
+    gain = min(elapsed_s / _MISFIT_RISE_S, 0.5) if shares.sum() > _FREEDOM_TO_BLAME else 0.0
+    for row in range(len(signals)):
+        for antenna in range(len(tracks)):
+            track = tracks[antenna, signals[row].key]
+            squares[row, antenna] *= wariness(track.misfit)
+            if math.isnan(squares[row, antenna]):
+                track.misfit += gain * (_USUAL_MISFIT * _MOST_WARINESS - track.misfit)
+            elif shares[row, antenna] > 0.02:
+                track.misfit += gain * (squares[row, antenna] / shares[row, antenna] - track.misfit)
+            if track.misfit > _OWN_FAULT_MISFIT:
+                shares[row, antenna] = 0.0
+
+
+@kernel
+def _factor_indices(signal: Table, antenna: int, cell: Table) -> tuple[int, int, int, int, int]:
+    band = 0
+    for edge in _ELEVATION_EDGES:
+        band += signal.elevation > edge
+    strength = int(min(max((cell.cn0_dbhz - 22) / 4, 1.0), _CN0_BINS - 1.0)) if math.isfinite(cell.cn0_dbhz) else 0
+    return 0, _FIRST_GROUP + signal.group, _FIRST_ELEVATION + band, _FIRST_CN0 + strength, _FIRST_ANTENNA + antenna
+
+
+@kernel
+def _learn(
+    factors: Table, limits: Floats, elapsed_s: float, signals: Table, cells: Table, squares: Floats, shares: Floats
+) -> None:
+    novelty = elapsed_s / _DECORRELATION_S
+    for factor in factors:
+        factor.log_variance += (factor.first_log_variance - factor.log_variance) * elapsed_s / _MEMORY_S
+    change = np.zeros(len(factors))
+    for row in range(len(signals)):
+        for antenna in range(cells.shape[1]):
+            if not shares[row, antenna] > 0.02:
+                continue
+            indices = _factor_indices(signals[row], antenna, cells[row, antenna])
+            total, changed = 2 / (novelty * shares[row, antenna]), 0.0
+            for index in indices:
+                total += factors[index].log_variance
+                changed += change[index]
+            ratio = squares[row, antenna] / shares[row, antenna] * math.exp(-changed)
+            surprise = (ratio if ratio < _WORST_RATIO else _WORST_RATIO) - 1
+            for index in indices:
+                gain = factors[index].log_variance / total
+                change[index] += math.log1p(gain * surprise)
+                factors[index].log_variance *= 1 - gain
+    for index in range(len(factors)):
+        low, high = (limits[0], limits[1]) if index == 0 else (0.2, 30.0)
+        factors[index].value = min(max(factors[index].value * math.exp(change[index]), low), high)

@@ -1,0 +1,1 @@
+"""The vessel's motion between and beyond single fixes."""

@@ -1,0 +1,1 @@
+"""The integer search, and its candidates over time."""

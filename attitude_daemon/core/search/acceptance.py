@@ -1,0 +1,94 @@
+"""Whether the best candidate is beyond doubt, and for which antennas."""
+
+import math
+
+import numpy as np
+
+from attitude_daemon.core.maths.algebra import between
+from attitude_daemon.core.maths.arrays import Flags, Floats, Table
+from drivers.jit import kernel
+
+#: Candidates that put an antenna within this of each other give the same attitude, whatever their integers.
+_SAME_PLACE_M = 0.03
+#: How likely it is at first that the config is wrong, and at best that an epoch breaks the model in some other way.
+_WRONG_CONFIG, _BROKEN_MODEL = 0.02, 1e-3
+_MOST_EVIDENCE, _MOST_STRAIN = 16.0, 3.0
+#: No fix is given while the odds of those two are above this.
+_MOST_ODDS = 1e-4
+#: Right integers gain evidence with every signal beyond a few, so a rich sky can afford to ask for more of it.
+_FEW_SIGNALS, _ASKED_PER_SIGNAL, _MOST_ASKED = 8, 0.7, 9.0
+
+
+@kernel
+def accept(
+    hypotheses: Table, cells: Table, placed: Flags, trust: Floats, unlisted: float, limit: float
+) -> tuple[Flags, float]:
+    """The most antennas that the first hypothesis places beyond doubt, and the probability that it is wrong about them.
+
+    `trust` (antennas) is the log of how far earlier epochs have borne the config out; `unlisted` the probability of
+    candidates outside the list; `limit` the most that rivals may have. With no fix, the probability is for them all.
+    """
+    leader, chosen = hypotheses[0], placed.copy()
+    evidence, odds = np.empty(len(placed)), np.zeros(len(placed))
+    for antenna in range(len(placed)):
+        if placed[antenna]:
+            evidence[antenna] = _evidence(leader, antenna)
+            prior = _WRONG_CONFIG * math.exp(-trust[antenna]) + _BROKEN_MODEL
+            odds[antenna] = prior * math.exp(min(leader.aided - evidence[antenna], 50.0))
+            chosen[antenna] = odds[antenna] < _MOST_ODDS and evidence[antenna] > _asked(cells, antenna)
+    while chosen.sum() >= 2:
+        rivals, blame = _rivals(hypotheses, chosen)
+        if rivals + unlisted < limit:
+            worst = 0.0
+            for antenna in range(len(placed)):
+                leader.vouched[antenna] = min(evidence[antenna], _MOST_EVIDENCE) if chosen[antenna] else -np.inf
+                worst = max(worst, odds[antenna] * chosen[antenna])
+            return chosen, rivals + unlisted + worst
+        chosen[blame] = False
+    chosen[:] = False
+    return chosen, 1 - max(1 - _rivals(hypotheses, placed)[0] - unlisted, 0.0) / (1 + odds.max())
+
+
+@kernel
+def _asked(cells: Table, antenna: int) -> float:
+    signals = 0
+    for row in range(len(cells)):
+        signals += cells[row, antenna].weight > 0
+    return min(_ASKED_PER_SIGNAL * (signals - _FEW_SIGNALS), _MOST_ASKED)
+
+
+@kernel
+def _evidence(hypothesis: Table, antenna: int) -> float:
+    """Integers that fit by chance stop fitting as the vessel turns and the multipath changes: lasting counts too."""
+    swing = hypothesis.swing[antenna]
+    lasting = math.log((1 + 40 * swing) * (1 + 20 * swing * swing) * (1 + hypothesis.age_s[antenna] / 20))
+    return max(
+        hypothesis.vouched[antenna], hypothesis.support[antenna] + max(lasting - hypothesis.strain, -_MOST_STRAIN)
+    )
+
+
+@kernel
+def _rivals(hypotheses: Table, chosen: Flags) -> tuple[float, int]:
+    """The probability of the candidates that put some chosen antenna elsewhere, and the antenna most in dispute."""
+    total, against, dispute = 0.0, 0.0, np.zeros(len(chosen))
+    for hypothesis in hypotheses:
+        # History is modelled less well than fit, so where the two disagree, a rival's better fit counts twice.
+        better_by = max(hypotheses[0].level - hypothesis.level, 0.0)
+        weight, differs = math.exp(min(better_by - hypothesis.cost, 0.0)), False
+        for first in range(len(chosen)):
+            for second in range(first):
+                if chosen[first] and chosen[second]:
+                    own, best = (
+                        between(hypothesis.positions_m, first, second),
+                        between(hypotheses[0].positions_m, first, second),
+                    )
+                    if (own[0] - best[0]) ** 2 + (own[1] - best[1]) ** 2 + (own[2] - best[2]) ** 2 > _SAME_PLACE_M**2:
+                        differs = True
+                        dispute[first] += weight
+                        dispute[second] += weight
+        total, against = total + weight, against + weight * differs
+    blame = -1
+    for antenna in range(len(chosen)):
+        if chosen[antenna] and (blame < 0 or dispute[antenna] >= dispute[blame]):
+            blame = antenna
+    return against / total, blame

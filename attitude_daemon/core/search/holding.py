@@ -1,0 +1,48 @@
+"""Carrying integers that have no rival through the epochs between two searches."""
+
+from attitude_daemon.core.fit.adjustment import PASSED, adjust
+from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.search.continuity import carry
+from drivers.jit import kernel
+
+#: A held signal further off than this may have slipped, which only a search can tell.
+_SLIP_SUSPECT_CYCLES = 0.25
+_CHI_SQUARE_RATIO = 2.5
+_FEWEST_CHECKS = 7
+
+
+@kernel
+def hold(
+    signals: Table,
+    cells: Table,
+    old_signals: Table,
+    old_cells: Table,
+    old_integers: Floats,
+    shapes: tuple[Floats, Floats, Floats, float],
+    assumed: Floats,
+    results: Table,
+) -> bool:
+    """Whether the old integers still fit so well that no search is needed. The last three arguments are `adjust`'s."""
+    integers, lost = carry(signals, cells, old_signals, old_cells, old_integers)
+    if lost or _an_antenna_is_back(cells, old_cells):
+        return False
+    adjust(signals, cells, integers, shapes[0], shapes[1], shapes[2], shapes[3], assumed, results)
+    result = results[0]
+    fits = result.freedom >= _FEWEST_CHECKS and result.chi_square < _CHI_SQUARE_RATIO * result.freedom
+    return bool(fits and result.verdict == PASSED and result.largest_outlier_cycles < _SLIP_SUSPECT_CYCLES)
+
+
+@kernel
+def _an_antenna_is_back(cells: Table, old_cells: Table) -> bool:
+    back = False
+    for antenna in range(cells.shape[1]):
+        back |= _has_phase(cells, antenna) and not _has_phase(old_cells, antenna)
+    return back
+
+
+@kernel
+def _has_phase(cells: Table, antenna: int) -> bool:
+    found = False
+    for row in range(len(cells)):
+        found |= cells[row, antenna].weight > 0
+    return found

@@ -1,0 +1,1 @@
+"""The five published methods, and the guard that they share."""

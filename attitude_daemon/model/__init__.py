@@ -1,0 +1,1 @@
+"""Plain records that load without numba."""

@@ -1,0 +1,159 @@
+"""The UDP, TCP and serial ends of the bridge. Every failure is an OSError, and no listener can hold us up."""
+
+import asyncio
+import logging
+import os
+import socket
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from typing import NoReturn, cast
+
+from attitude_daemon.config.bridge import Address
+from drivers.baud import line_load
+from drivers.links import Link, LinkError, open_link
+
+_RETRY_S = 1.0
+_MOST_CLIENTS = 32
+#: Small, so that a client that has stopped reading shows soon and is left few old headings.
+_SEND_BUFFER_BYTES = 4096
+_CLIENT_PATIENCE_S = 2.0
+_SERIAL_PATIENCE_S = 0.5
+
+log = logging.getLogger(__name__)
+
+
+async def keep_trying(label: str, serve: Callable[[], Awaitable[None]], report: Callable[[str], bool]) -> NoReturn:
+    """Runs `serve` again after every failure. `report` takes the cause, and says whether it is news."""
+    while True:
+        try:
+            await serve()
+        except Exception as error:  # a fault in one output or sensor must stay there
+            cause = _in_words(error)
+            if report(cause):
+                log.warning("%s: %s", label, cause)
+        await asyncio.sleep(_RETRY_S)
+
+
+def _in_words(error: Exception) -> str:
+    if isinstance(error, socket.gaierror):
+        return "the host name is unknown"
+    if isinstance(error, OSError):
+        return os.strerror(error.errno).lower() if error.errno else str(error)
+    return f"internal fault: {error!r}"
+
+
+@asynccontextmanager
+async def udp_socket(address: Address) -> AsyncIterator[tuple[socket.socket, tuple[str, int]]]:
+    """A socket of the address's family, and the address resolved. IPv4 comes first: marine software listens there."""
+    found = await asyncio.get_running_loop().getaddrinfo(address.host, address.port, type=socket.SOCK_DGRAM)
+    family, *_, resolved = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    with socket.socket(family, socket.SOCK_DGRAM) as endpoint:
+        endpoint.setblocking(False)
+        yield endpoint, cast(tuple[str, int], resolved)
+
+
+class Port:
+    """Somewhere to send lines."""
+
+    #: Of a TCP server only.
+    clients: int | None = None
+    dropped_clients: int | None = None
+
+    def queued_s(self) -> float:
+        """How long a line that is sent now waits for those before it."""
+        return 0.0
+
+    async def send(self, lines: list[bytes]) -> None:
+        raise NotImplementedError
+
+
+@asynccontextmanager
+async def open_port(address: Address, baud: int) -> AsyncIterator[Port]:
+    if address.kind == "serial":
+        async with open_link(address.host, baud) as link:
+            yield _SerialPort(link, baud)
+    elif address.kind == "udp":
+        async with udp_socket(address) as (endpoint, destination):
+            endpoint.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+            yield _UdpPort(endpoint, destination)
+    else:
+        port = _TcpPort()
+        server = await asyncio.get_running_loop().create_server(lambda: _Client(port), address.host, address.port)
+        try:
+            yield port
+        finally:
+            server.close()
+            for client in list(port.connected):
+                client.transport.abort()
+
+
+class _SerialPort(Port):
+    def __init__(self, link: Link, baud: int) -> None:
+        self._link, self._baud = link, baud
+        self._free_s = 0.0
+
+    def queued_s(self) -> float:
+        # Worked out, since USB adapters do not tell what they hold.
+        return max(self._free_s - time.monotonic(), 0.0)
+
+    async def send(self, lines: list[bytes]) -> None:
+        data = b"".join(lines)
+        self._free_s = time.monotonic() + self.queued_s() + line_load(len(data), self._baud)
+        try:
+            async with asyncio.timeout(_SERIAL_PATIENCE_S):
+                await self._link.write(data)
+        except TimeoutError:
+            raise LinkError("the other end takes no data") from None
+
+
+class _UdpPort(Port):
+    def __init__(self, endpoint: socket.socket, destination: tuple[str, int]) -> None:
+        self._endpoint, self._destination = endpoint, destination
+
+    async def send(self, lines: list[bytes]) -> None:
+        for line in lines:  # a Signal K server takes one document a datagram
+            self._endpoint.sendto(line, self._destination)
+
+
+class _TcpPort(Port):
+    clients: int = 0
+    dropped_clients: int = 0
+
+    def __init__(self) -> None:
+        self.connected: set[_Client] = set()
+
+    async def send(self, lines: list[bytes]) -> None:
+        data, now_s = b"".join(lines), time.monotonic()
+        for client in self.connected:
+            if client.transport.is_closing():
+                continue
+            if not client.transport.get_write_buffer_size():
+                client.transport.write(data)
+                client.served_s = now_s
+            elif now_s - client.served_s > _CLIENT_PATIENCE_S:
+                log.warning("dropped the TCP client at %s: it does not read", client.peer)
+                self.dropped_clients += 1
+                client.transport.abort()
+
+
+class _Client(asyncio.Protocol):
+    """Whatever a client sends is thrown away."""
+
+    def __init__(self, port: _TcpPort) -> None:
+        self._port = port
+        self.served_s = 0.0
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
+        self.peer = (transport.get_extra_info("peername") or ["an unknown address"])[0]
+        if self._port.clients >= _MOST_CLIENTS:
+            self.transport.abort()
+            return
+        transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
+        self._port.connected.add(self)
+        self._port.clients = len(self._port.connected)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._port.connected.discard(self)
+        self._port.clients = len(self._port.connected)

@@ -1,0 +1,1 @@
+"""The broker, and publishing and watching over MQTT."""

@@ -1,0 +1,1 @@
+"""Keeping the raw streams on disk."""

@@ -1,0 +1,192 @@
+"""The solver as its users see it: epochs of all antennas in, a solution out."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from attitude_daemon.core.fit.adjustment import MOST_ANTENNAS
+from attitude_daemon.core.fit.attitude import outline_of, unseen_angle
+from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.maths.frames import ned_from_body
+from attitude_daemon.core.measure.measurement import MeasurementModel
+from attitude_daemon.core.measure.noise import CODE, PHASE
+from attitude_daemon.core.motion.aiding import Aiding, Estimate
+from attitude_daemon.core.motion.tilt import LEVEL, Tilt
+from attitude_daemon.core.motion.turning import CourseCheck, RateOfTurn
+from attitude_daemon.core.search.priors import UNKNOWN
+from attitude_daemon.methods import Setting
+from attitude_daemon.model.reasons import Reason
+from attitude_daemon.model.settings import Mounting, SolverSettings
+from attitude_daemon.model.solution import AidReading, Event, Solution, SolverHealth
+from attitude_daemon.solver.diagnosis import wrong_lengths
+from attitude_daemon.solver.fields import Calendar, put_angles, put_place
+from attitude_daemon.solver.fixing import Fixer, Outcome
+from attitude_daemon.solver.journal import Journal
+from drivers.errors import InputError
+from drivers.records import Ephemeris, Epoch
+
+_AXES = ("heading", "pitch", "roll")
+_REVERSED_WARNING = (
+    "the heading has disagreed with the course for a minute at speed: "
+    "the receivers may be in each other's ports, or the positions reversed"
+)
+
+
+class Solver:
+    """Antenna positions are forward, starboard, down in metres. With `instant`, each epoch's integers stand alone."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        positions_m: ArrayLike,
+        settings: SolverSettings | None = None,
+        mounting: Mounting | None = None,
+        instant: bool = False,
+    ) -> None:
+        settings, mounting = settings or SolverSettings(), mounting or Mounting()
+        positions_m = _checked(positions_m, len(names))
+        to_vessel = ned_from_body(*map(math.radians, (mounting.heading_deg, mounting.pitch_deg, mounting.roll_deg)))
+        self._body = Body(names, positions_m @ to_vessel.T, settings.position_sd_m)
+        self._model = MeasurementModel(len(names), self._body.lengths_m.max(), settings)
+        self._fixer = Fixer(self._model, Setting(self._body, self._model.noise, settings, instant))
+        self._aiding, self._journal, self._calendar = Aiding(settings.coast_limit_s), Journal(self._body), Calendar()
+        self._turning, self._course, self._tilt, self._instant = RateOfTurn(), CourseCheck(), Tilt(), instant
+        self._place: Table = self._model.place[["latitude", "longitude", "height_m", "satellites"]]
+        self._flagged_slips = self._model.receivers["slips"]
+        self._fixed, self._gps_s, self._interval_s = False, -math.inf, 1.0
+        #: GPS time minus UTC as a receiver gives it; without one, a built-in table serves.
+        self.leap_seconds: int | None = None
+
+    def add_ephemeris(self, ephemeris: Ephemeris) -> bool:
+        """True when it is new and was kept."""
+        return self._model.sky.add(ephemeris)
+
+    def ephemerides(self) -> list[Ephemeris]:
+        return self._model.sky.current()
+
+    def aid(self, reading: AidReading) -> None:
+        self._aiding.add(reading)
+
+    def step(self, epochs: Sequence[Epoch | None]) -> Solution:
+        """`epochs` has a slot per antenna, and its tags lie within some tens of milliseconds."""
+        if len(epochs) != len(self._body.names):
+            raise InputError(f"epochs: {len(epochs)} slots for {len(self._body.names)} antennas")
+        measurement = self._model.measure(epochs)
+        if measurement is not None:
+            gps_s = measurement.gps_s
+        elif (tagged := next((epoch for epoch in epochs if epoch is not None), None)) is not None:
+            gps_s = tagged.gps_s
+        else:
+            return self.idle(None)
+        self._interval_s, self._gps_s = min(abs(gps_s - self._gps_s), 2 * self._interval_s + 30), gps_s
+        solution = self._calendar.solution_at(gps_s, self.leap_seconds)
+        rough, assumed = UNKNOWN, self._tilt.assumed(gps_s)
+        if self._aiding.heard:
+            rough = self._from_aids(gps_s)
+            assumed = np.where(rough[1] < LEVEL[1], rough, assumed)
+        outcome = self._fixer.fix(measurement, rough, assumed)
+        solution.status, solution.reason, self._fixed = outcome.status, outcome.reason, outcome.status == "fixed"
+        solution.confidence = None if outcome.confidence is None else math.floor(outcome.confidence * 1e7) / 1e7
+        solution.slips = self._note_slips(solution, epochs, outcome)
+        if measurement is not None:
+            put_place(solution, self._place.item(0), measurement.velocity_m_s)
+            if self._fixed:
+                self._put_fix(solution, gps_s, rough, measurement.velocity_m_s)
+        return self._finish(solution, gps_s)
+
+    def idle(self, gps_s: float | None) -> Solution:
+        """The solution for a moment at which no receiver has data."""
+        solution = Solution() if gps_s is None else self._calendar.solution_at(gps_s, self.leap_seconds)
+        solution.reason, self._fixed = (
+            Reason.NO_DATA.because(f"no measurements from {', '.join(self._body.names)}"),
+            False,
+        )
+        return self._finish(solution, gps_s)
+
+    def take_events(self) -> list[Event]:
+        return self._journal.take() + self._aiding.take_events()
+
+    def health(self) -> SolverHealth:
+        fix, conflicts = self._fixer.adjustment if self._fixed else None, self._fixer.conflicts(self._gps_s)
+        unseen = unseen_angle(outline_of(self._body.configured_m, np.ones(len(self._body.names), bool)))
+        warnings = [_REVERSED_WARNING] if self._course.reversed else []
+        if conflicts and fix is not None:
+            warnings.append(wrong_lengths(self._body, conflicts).partition(": ")[2])
+        return SolverHealth(
+            antennas=self._journal.antennas(fix),
+            baselines=self._journal.baselines(fix, conflicts),
+            axes=[axis for index, axis in enumerate(_AXES) if index != unseen],
+            ephemerides=self._model.sky.usable_count(),
+            chi_square_ratio=None if fix is None else round(float(fix["chi_square"] / max(fix["freedom"], 1)), 2),
+            phase_noise_m=round(self._model.noise.zenith_sd_m(PHASE), 5),
+            code_noise_m=round(self._model.noise.zenith_sd_m(CODE), 3),
+            aid=self._aiding.describe(),
+            warnings=warnings,
+        )
+
+    def _from_aids(self, gps_s: float) -> Floats:
+        estimate = self._aiding.prior(gps_s)
+        if estimate is None:
+            return UNKNOWN
+        rough = np.array([estimate.angles, estimate.sds], dtype=float)
+        rough[:, np.isnan(rough).any(axis=0)] = np.nan
+        return rough
+
+    def _note_slips(self, solution: Solution, epochs: Sequence[Epoch | None], outcome: Outcome) -> int:
+        count, model = len(outcome.slips), self._model
+        for antenna, slips in enumerate(self._flagged_slips.tolist()):
+            if slips and epochs[antenna] is not None:
+                count += slips
+                self._journal.receiver_slips(
+                    solution.time_utc, antenna, model.receivers[antenna], model.tracks[antenna]
+                )
+        for slip in outcome.slips:
+            self._journal.repaired_slip(solution.time_utc, slip.key, slip.antennas, slip.cycles)
+        for key, _ in outcome.outliers:
+            self._journal.outlier(self._gps_s, solution.time_utc, key)
+        return count
+
+    def _put_fix(self, solution: Solution, gps_s: float, rough: Floats, velocity_m_s: tuple[float, float]) -> None:
+        angles, sds, unseen, solution.satellites, solution.antennas, length_error_m = self._fixer.figures()
+        rate = self._turning.update(gps_s, angles[0], sds[0], max(3.0, 1.5 * self._interval_s))
+        if self._aiding.heard:
+            measured = np.array([angles, sds])
+            if unseen >= 0:
+                measured[:, unseen] = np.nan
+            self._aiding.learn(gps_s, measured[0], measured[1])
+        if unseen < 0 and not self._instant:
+            self._tilt.note(gps_s, angles, sds)
+        if unseen >= 0 and (rough is UNKNOWN or not rough[1, unseen] < LEVEL[1, unseen]):
+            angles[unseen] = math.nan
+        put_angles(solution, angles, sds, rate)
+        solution.length_error_m = round(length_error_m * 1e4) / 1e4
+        self._course.update(min(self._interval_s, 5.0), angles[0], *velocity_m_s)
+
+    def _finish(self, solution: Solution, gps_s: float | None) -> Solution:
+        if gps_s is not None and solution.reason is not None:
+            self._journal.failed_check(gps_s, solution.time_utc, solution.reason)
+            carried: Estimate | None = self._aiding.coast(gps_s) if self._aiding.heard else None
+            if carried is not None:
+                solution.status, solution.confidence = "coasting", None
+                put_angles(solution, list(carried.angles), list(carried.sds), carried.rate_of_turn)
+        self._journal.status(solution)
+        return solution
+
+
+def _checked(positions_m: ArrayLike, antennas: int) -> Floats:
+    array_m = np.asarray(positions_m, dtype=float)
+    if not 2 <= antennas <= MOST_ANTENNAS or array_m.shape != (antennas, 3) or not np.isfinite(array_m).all():
+        raise InputError(f"positions_m: needs three finite numbers for each of 2 to {MOST_ANTENNAS} named antennas")
+    if len(set(map(tuple, array_m.tolist()))) < antennas:
+        raise InputError("positions_m: two antennas are at one place")
+    return array_m
+
+
+def warm_up(settings: SolverSettings | None = None) -> None:
+    """Compile or load every kernel that these settings need, so that no real epoch waits for one."""
+    from attitude_daemon.solver.rehearsal import rehearse
+
+    rehearse(lambda names, positions_m: Solver(names, positions_m, settings))

@@ -1,0 +1,1 @@
+"""From the sources' bytes to groups of epochs, and how old they are."""

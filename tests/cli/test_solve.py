@@ -1,0 +1,139 @@
+"""`attitude solve`, and the replay behind it."""
+
+import csv
+import dataclasses
+import os
+import subprocess
+import sys
+
+import pytest
+
+from attitude_daemon import pipeline
+from attitude_daemon.cli.solve import command
+from attitude_daemon.config import load_config
+from attitude_daemon.model.solution import Solution
+from attitude_daemon.simulate import Dead, Scenario, Voyage
+from attitude_daemon.simulate.logs import antenna_tables
+from attitude_daemon.simulate.ubx import UbxEncoder
+from drivers.errors import InputError
+from drivers.gpstime import WEEK_S
+from tests.service.harness import attitude
+
+
+def record(folder, scenario=None, alter=lambda antenna, epochs: epochs, ephemeris=lambda one: one):
+    """A voyage as UBX files. `alter` may change an antenna's list of epochs, and `ephemeris` each ephemeris."""
+    voyage = Voyage(scenario or Scenario(duration_s=10))
+    rows = [epochs for _, epochs in voyage.epochs()]
+    for antenna, name in enumerate(voyage.names):
+        encoder = UbxEncoder()
+        first, *rest = map(encoder.epoch, alter(antenna, [row[antenna] for row in rows if row[antenna]]))
+        navigation = [encoder.ephemeris(ephemeris(one)) for one in voyage.ephemerides]
+        (folder / f"{name}.ubx").write_bytes(b"".join([first, *navigation, *rest]))
+    (folder / "vessel.toml").write_text(antenna_tables(voyage, [f"{name}.ubx" for name in voyage.names], ""))
+    return voyage, folder / "vessel.toml"
+
+
+def right_fixes(voyage, config):
+    fixes = [one for one in pipeline.solve(load_config(config)) if one.status == "fixed"]
+    for one in fixes:
+        true_deg = voyage.attitude_deg(one.gps_week * WEEK_S + one.gps_tow_s)[0]
+        assert abs((one.heading_deg - true_deg + 180) % 360 - 180) < 2
+    return len(fixes)
+
+
+def test_a_row_per_epoch_with_unknowns_empty(tmp_path):
+    _, config = record(tmp_path, Scenario(duration_s=10, dead=[Dead(1, 4, 5)]))
+    answer = attitude("solve", "--config", config, "--output", tmp_path / "out.csv", "--instant", "--method", "RIGID")
+    assert (answer.returncode, answer.stderr) == (0, "")
+    with (tmp_path / "out.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 100 and tuple(rows[0]) == Solution.__struct_fields__
+    assert {(row["status"], row["heading_deg"]) for row in rows[40:50]} == {("none", "")}
+    assert "antenna2" in rows[40]["reason"] and {row["roll_deg"] for row in rows} == {""}
+    fixed = sum(row["status"] == "fixed" for row in rows)
+    assert fixed > 75 and answer.stdout.startswith(f"{fixed} of 100 epochs fixed")
+
+
+def test_the_progress_bar_shows_on_a_terminal(tmp_path):
+    _, config = record(tmp_path)
+    master, slave = os.openpty()
+    words = [sys.executable, "-m", "attitude_daemon", "solve", "--config", config, "--output", os.devnull]
+    subprocess.run(words, stderr=slave, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}, check=True)
+    assert b"Solving" in os.read(master, 65_536)
+    os.close(master), os.close(slave)
+
+
+@pytest.mark.parametrize("weeks", [1, -1, -1024])
+@pytest.mark.parametrize("wild", [range(40, 41), range(40, 48), range(99, 100)], ids=["one", "eight", "last"])
+def test_wild_tags_in_a_file_cost_little_more_than_their_epochs(tmp_path, weeks, wild):
+    def alter(antenna, epochs):
+        for index in wild if antenna == 0 else ():
+            epochs[index].week += weeks
+        return epochs
+
+    assert right_fixes(*record(tmp_path, alter=alter)) >= 95 - len(wild)
+
+
+@pytest.mark.parametrize(
+    ("alter", "fewest"),
+    [
+        (lambda antenna, epochs: epochs[:: 5 if antenna else 1], 18),
+        (lambda antenna, epochs: [one for one in epochs for _ in range(1 + antenna)], 97),
+        (lambda antenna, epochs: epochs[:60] + epochs[20:] if antenna else epochs, 97),
+        (lambda antenna, epochs: epochs[50:] + epochs[:50], 93),
+    ],
+    ids=["a fifth of the rate", "every epoch twice", "an overlap", "halves in the wrong order"],
+)
+def test_odd_files(tmp_path, alter, fewest):
+    assert right_fixes(*record(tmp_path, alter=alter)) >= fewest
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda one: {"health": 1, "af0_s": 1e-4},
+        lambda one: {"toe_gps_s": one.toe_gps_s - 43_200, "toc_gps_s": one.toc_gps_s - 43_200},
+        lambda one: {"af0_s": one.af0_s + 2e-5},
+        lambda one: {"perigee_rad": one.perigee_rad * 0.9},
+    ],
+    ids=["unhealthy", "stale", "corrupt clock", "corrupt orbit"],
+)
+def test_one_bad_ephemeris_does_no_harm(tmp_path, spoil):
+    tracked = next(Voyage(Scenario()).epochs())[1][0].observations
+    victim = tracked["satellite"][tracked["cn0_dbhz"].argmax()]
+
+    def ephemeris(one):
+        return dataclasses.replace(one, **spoil(one)) if one.satellite == victim else one
+
+    assert right_fixes(*record(tmp_path, ephemeris=ephemeris)) >= 95
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "output", "method", "words"),
+    [
+        ("", "", "antenna1.ubx", None, "would overwrite"),
+        ("", "", "vessel.toml", None, "would overwrite"),
+        ("", "", "absent/out.csv", None, "cannot be written"),
+        ("", "", ".", None, "is a folder"),
+        ("", "", "out.csv", "lambda", "--method: 'lambda' is unknown"),
+        ("antenna2.ubx", "tcp://127.0.0.1:1", "out.csv", None, r"antenna 2 .*source: .* is a live source"),
+        ("antenna2.ubx", "vessel.toml", "out.csv", None, r"antenna 2 .*source: .* holds no raw measurements"),
+        ("antenna2.ubx", "antenna1.ubx", "out.csv", None, "does each antenna have its own file"),
+        ('2.ubx"', '2.ubx"\nprotocol = "sbf"', "out.csv", None, "protocol: .* holds no sbf"),
+        ("[[", '[ephemeris]\nfiles = ["vessel.toml"]\n[[', "out.csv", None, "ephemeris.files: .* no ephemeris"),
+    ],
+)
+def test_bad_input_loses_nothing(tmp_path, old, new, output, method, words):
+    _, config = record(tmp_path, Scenario(duration_s=1))
+    config.write_text(config.read_text().replace(old, new, 1))
+    (tmp_path / "out.csv").write_text("an earlier result")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(InputError, match=words):
+        command(config, tmp_path / output, method=method)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("words", [["steer"], ["solve"], ["solve", "--fast"]])
+def test_bad_usage_exits_2_with_one_line(words):
+    answer = attitude(*words)
+    assert (answer.returncode, len(answer.stderr.splitlines())) == (2, 1)

@@ -1,0 +1,89 @@
+"""A gyro in and the bridge's formats out, through the real daemon."""
+
+import json
+import math
+import socket
+import threading
+import time
+from contextlib import contextmanager, suppress
+
+from pynmeagps import NMEAReader
+
+from attitude_daemon.simulate import Motion, Scenario
+from tests.service.bridge.wires import bound, free_port, nmea, url
+from tests.service.harness import aboard, is_fixed, wait_for
+
+HEADING_DEG, GYRO_OFFSET_DEG = 123.0, 4.35
+HEELED = Motion(heading_deg=HEADING_DEG, turn_rate_deg_s=0.0, roll_deg=0.0, heel_deg=20.0)
+
+
+@contextmanager
+def multiplexer(plotter, aid_port):
+    """Passes a gyro and a motion sensor to the daemon, and with them whatever the daemon sends. Gives what that was."""
+    heard, done = [], threading.Event()
+
+    def relay():
+        while not done.wait(0.05):
+            sent = []
+            with suppress(BlockingIOError):
+                while True:
+                    sent.append(plotter.recv(256))
+            heard.extend(map(NMEAReader.parse, sent))
+            sensors = [nmea(f"HEHDT,{HEADING_DEG + GYRO_OFFSET_DEG:.2f},T"), nmea("YXXDR,A,20.0,D,ROLL")]
+            plotter.sendto(b"".join(sent + sensors), ("127.0.0.1", aid_port))
+
+    thread = threading.Thread(target=relay)
+    thread.start()
+    try:
+        yield heard
+    finally:
+        done.set()
+        thread.join()
+
+
+def latest(heard, name, condition):
+    def search():
+        return next((message for message in heard[-8:] if message.msgID == name and condition(message)), None)
+
+    return wait_for(search, f"such a {name}")
+
+
+def test_a_gyro_carries_the_bridge_through_an_outage_despite_a_loop_and_a_broken_output(tmp_path):
+    aid_port, signalk_port = free_port(socket.SOCK_DGRAM), free_port(socket.SOCK_STREAM)
+    with bound() as plotter, multiplexer(plotter, aid_port) as heard:
+        tables = f"""
+            [[output]]
+            target = "{url(plotter)}"
+            sentences = ["HDT", "THS", "XDR"]
+            [[output]]
+            target = "tcp://:{signalk_port}"
+            format = "signalk"
+            [[output]]
+            target = "{tmp_path / "no-autopilot"}"
+            [[aid]]
+            name = "gyro"
+            source = "udp://:{aid_port}"
+            [solver]
+            coast_limit_s = 3
+        """
+        with aboard(tmp_path, Scenario(duration_s=math.inf, motion=HEELED), more=tables) as ship:
+            ship.heard.next_solution(lambda solution: is_fixed(solution) and solution["roll_deg"] is not None)
+            assert abs(latest(heard, "THS", lambda ths: ths.mi == "A").headt - HEADING_DEG) < 1
+            assert latest(heard, "XDR", lambda xdr: "ROLL" in xdr.payload).data_02 == 20
+            with socket.create_connection(("127.0.0.1", signalk_port), timeout=30) as client, client.makefile() as text:
+                heading = json.loads(text.readline())["updates"][0]["values"][0]
+            assert abs(math.degrees(heading["value"]) - HEADING_DEG) < 1
+
+            ship.heard.first("event", lambda event: event["message"].startswith("gyro: heading proven"))
+            for receiver in ship.fleet.receivers:
+                receiver.unplug()
+            assert abs(ship.error_deg(ship.heard.next_solution(lambda one: one["status"] == "coasting"))) < 1
+            assert abs(latest(heard, "THS", lambda ths: ths.mi == "E").headt - HEADING_DEG) < 1
+
+            latest(heard, "THS", lambda ths: ths.mi == "V")
+            heard.clear()
+            time.sleep(0.3)
+            status = ship.heard.next_status()
+            assert {message.msgID for message in heard} == {"THS"}
+            assert status["aids"][0]["ok"] and status["aids"][0]["echoes"] > 50
+            assert [output["ok"] for output in status["outputs"]] == [True, True, False]
