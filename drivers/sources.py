@@ -2,8 +2,11 @@
 
 import os
 import stat
-from typing import Literal
+from typing import Literal, TypeAlias
 from urllib.parse import urlsplit
+
+#: `down` cannot be opened, `silent` is open without bytes, and `ended` is a recording that has been played.
+LinkState: TypeAlias = Literal["up", "silent", "down", "ended"]
 
 
 def source_kind(source: str) -> Literal["serial", "tcp", "file"]:

@@ -1,24 +1,18 @@
 """The checks of a config that span its tables, or look at the disk."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import os
 import re
-from typing import TYPE_CHECKING
 
+from attitude_daemon.config.antenna import Antenna
+from attitude_daemon.config.tables import Config
 from attitude_daemon.config.text import label
+from attitude_daemon.model.limits import CLOSEST_M, FURTHEST_M, MOST_ANTENNAS
 from drivers.errors import InputError
 from drivers.signals import CARRIER_HZ, QZSS, SYSTEM_LETTERS
 from drivers.sources import source_kind
 
-if TYPE_CHECKING:
-    from attitude_daemon.config import Antenna, Config
-
-MOST_ANTENNAS = 8
-CLOSEST_M = 0.05
-FURTHEST_M = 100.0
 #: These describe a receiver, so antennas on one source need to state them only once.
 RECEIVER_KEYS = ("protocol", "baud", "configure", "rate_hz", "serial_number")
 #: A missing path with such an ending is a mistyped file. Any other may be a device that is not plugged in yet.

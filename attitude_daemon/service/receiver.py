@@ -9,12 +9,11 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NoReturn, TypeAlias
 
 from attitude_daemon.model.solution import Event
-from attitude_daemon.service.status import LinkState
 from attitude_daemon.service.supervise import first_of, log_fault
 from attitude_daemon.streams.intake import Source
 from drivers.links import Link, LinkError, open_link
 from drivers.records import Epoch, Record
-from drivers.sources import source_kind
+from drivers.sources import LinkState, source_kind
 
 if TYPE_CHECKING:
     from drivers.setup import SetupResult

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from attitude_daemon.core.fit.adjustment import MOST_ANTENNAS
 from attitude_daemon.core.fit.attitude import outline_of, unseen_angle
 from attitude_daemon.core.fit.body import Body
 from attitude_daemon.core.maths.arrays import Floats, Table
@@ -18,6 +17,7 @@ from attitude_daemon.core.motion.tilt import LEVEL, Tilt
 from attitude_daemon.core.motion.turning import CourseCheck, RateOfTurn
 from attitude_daemon.core.search.priors import UNKNOWN
 from attitude_daemon.methods import Setting
+from attitude_daemon.model.limits import MOST_ANTENNAS
 from attitude_daemon.model.reasons import Reason
 from attitude_daemon.model.settings import Mounting, SolverSettings
 from attitude_daemon.model.solution import AidReading, Event, Solution, SolverHealth

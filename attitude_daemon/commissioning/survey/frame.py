@@ -11,10 +11,10 @@ from attitude_daemon.commissioning.rotations import best_rotations, matrices, me
 from attitude_daemon.commissioning.survey.fixes import Fixes
 from attitude_daemon.commissioning.survey.samples import UNDER_WAY_M_S, NoSurvey
 from attitude_daemon.commissioning.survey.shape import DOWN, PLUMB_M, Shape
-from attitude_daemon.config.checks import CLOSEST_M
 from attitude_daemon.core.fit.attitude import small_rotation
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.maths.frames import signed_degrees
+from attitude_daemon.model.limits import CLOSEST_M
 
 #: Two antennas with one value for starboard, or for down, were set in line or level, which is better than a tape.
 _WEIGHTS_OF_EQUAL = np.array([10.0, 100.0, 100.0])

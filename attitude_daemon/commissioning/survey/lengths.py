@@ -14,10 +14,10 @@ import numpy as np
 from attitude_daemon.commissioning.averaging import novelties, robust_sd
 from attitude_daemon.commissioning.survey.candidates import NOISE_CERTAINTY, Shell, search
 from attitude_daemon.commissioning.survey.samples import UNDER_WAY_M_S, Sample
-from attitude_daemon.config.checks import CLOSEST_M, FURTHEST_M
 from attitude_daemon.core.fit.pairs import code_baseline
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.search.sphere import Candidates
+from attitude_daemon.model.limits import CLOSEST_M, FURTHEST_M
 
 _MOST_EPOCHS = 120
 _STEP_M = 0.002

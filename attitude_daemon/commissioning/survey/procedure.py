@@ -13,11 +13,11 @@ from attitude_daemon.commissioning.survey.lengths import Peak, find_spectrum
 from attitude_daemon.commissioning.survey.samples import NoSurvey, Sample
 from attitude_daemon.commissioning.survey.shape import Shape, mean_shape
 from attitude_daemon.config import Position
-from attitude_daemon.config.checks import CLOSEST_M, FURTHEST_M
 from attitude_daemon.core.fit.pairs import double_difference_counts
 from attitude_daemon.core.maths.arrays import Flags, Floats
 from attitude_daemon.core.measure.arcs import BANDS
 from attitude_daemon.core.measure.measurement import Measurement
+from attitude_daemon.model.limits import CLOSEST_M, FURTHEST_M
 from attitude_daemon.model.settings import Mounting
 from drivers.signals import GLONASS
 

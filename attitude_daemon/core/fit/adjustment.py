@@ -18,9 +18,9 @@ from attitude_daemon.core.maths.algebra import between, chi_square_limit, distan
 from attitude_daemon.core.maths.arrays import Floats, Table
 from attitude_daemon.core.measure.arcs import BANDS
 from attitude_daemon.core.measure.sky import SATELLITES
+from attitude_daemon.model.limits import MOST_ANTENNAS
 from drivers.jit import kernel
 
-MOST_ANTENNAS = 8
 PASSED, TOO_FEW_SIGNALS, BAD_RESIDUALS, BAD_LENGTH, WEAK_GEOMETRY, UPSIDE_DOWN = range(6)
 
 ADJUSTMENT = np.dtype(

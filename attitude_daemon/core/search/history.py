@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attitude_daemon.core.fit.adjustment import MOST_ANTENNAS
 from attitude_daemon.core.fit.attitude import Shape, fit_rotation, shape_for
 from attitude_daemon.core.fit.differences import (
     Normals,
@@ -26,6 +25,7 @@ from attitude_daemon.core.maths.arrays import Flags, Floats, Integers, Table
 from attitude_daemon.core.search.continuity import Overlap, overlap_of, signature, slipped_signals, slips_between
 from attitude_daemon.core.search.joining import Assembly
 from attitude_daemon.core.search.priors import attitude_gain, log_motion_gain, turn_between
+from attitude_daemon.model.limits import MOST_ANTENNAS
 from drivers.jit import kernel
 
 _VECTOR = ("f8", MOST_ANTENNAS)

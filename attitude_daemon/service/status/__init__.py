@@ -8,9 +8,8 @@ from attitude_daemon.model.settings import Mounting
 from attitude_daemon.model.solution import BaselineCheck, Solution
 from attitude_daemon.service.bridge import OutputStatus
 from attitude_daemon.service.bridge.aids import AidStatus
+from drivers.sources import LinkState
 
-#: `down` cannot be opened, `silent` is open without bytes, and `ended` is a recording that has been played.
-LinkState: TypeAlias = Literal["up", "silent", "down", "ended"]
 #: `aided` comes from a sensor. `lost` is missing now, while `not fitted` is what this array can never see.
 AxisState: TypeAlias = Literal["measured", "aided", "lost", "not fitted"]
 

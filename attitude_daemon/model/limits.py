@@ -1,0 +1,7 @@
+"""The limits of an array, and of a right fix."""
+
+MOST_ANTENNAS = 8
+#: Between any two antennas.
+CLOSEST_M, FURTHEST_M = 0.05, 100.0
+#: A fix is wrong when its angles put an antenna further off than this: about a third of a wavelength.
+WRONG_FIX_M = 0.06
