@@ -1,0 +1,128 @@
+"""Compiled kernels on disk, each under a digest of all that went into it.
+
+numba's own cache notices a change in a kernel's file only, though it inlines callees and constants from other files,
+and it raises on a damaged file. Here a file that is missing, damaged or cannot be written costs only a compilation.
+"""
+
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import compiler, serialize
+
+#: Another version of a kernel is kept this long, for an installation that shares the folder or is rolled back.
+_KEEP_S = 7 * 86_400
+_PROJECT = ("drivers.", "attitude_daemon.")
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """$NUMBA_CACHE_DIR, else beside the code like Python's own cache, else among the user's caches."""
+    configured, package = os.environ.get("NUMBA_CACHE_DIR"), Path(__file__).parent
+    if not configured and os.access(package, os.W_OK):
+        return package / "__pycache__" / "kernels"
+    return Path(configured or Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "attitude"))
+
+
+class KernelCache:
+    """The part of numba's cache interface that a dispatcher calls."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._name = function, f"{function.__module__}.{function.__name__}"
+
+    @property
+    def cache_path(self) -> str:
+        return str(cache_folder())
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        try:
+            # The checksum of zlib finds what a power cut left of a file, before any of it is run.
+            payload = pickle.loads(zlib.decompress(self._path(signature, context.codegen()).read_bytes()))
+            return compiler.CompileResult._rebuild(context, *payload)
+        except Exception:
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:
+            return
+        path = self._path(signature, result.codegen)
+        scratch = path.with_suffix(f".{os.getpid()}")
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                scratch.write_bytes(zlib.compress(serialize.dumps(result._reduce()), 0))
+                scratch.replace(path)
+            finally:
+                scratch.unlink(missing_ok=True)
+            for other in path.parent.glob(f"{self._name}-*"):
+                if _digest(self._function) not in other.name and time.time() - other.stat().st_mtime > _KEEP_S:
+                    other.unlink()
+
+    def flush(self) -> None:
+        for path in cache_folder().glob(f"{self._name}-*"):
+            path.unlink(missing_ok=True)
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        tools = (sys.version_info[:2], numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
+        target = _hash(repr((tools, codegen.magic_tuple(), _describe_type(signature))))
+        return cache_folder() / f"{self._name}-{_digest(self._function)}-{target}.kernel"
+
+
+def _hash(text: str) -> str:
+    return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
+
+
+def _describe_type(kind: Any) -> Any:
+    """numba's name for a named tuple leaves out the names of its fields."""
+    if isinstance(kind, tuple | list | numba.types.BaseTuple):
+        return getattr(kind, "fields", None), [_describe_type(member) for member in kind]
+    return str(kind)
+
+
+@functools.cache
+def _digest(function: Callable[..., Any]) -> str:
+    """Of the function's code, and of every constant and kernel that it reads."""
+    codes = list(_nested(function.__code__))
+    names = sorted({name for code in codes for name in code.co_names})
+    scopes = [function.__globals__]
+    for name in names:
+        if isinstance(module := function.__globals__.get(name), ModuleType) and module.__name__.startswith(_PROJECT):
+            scopes.append(vars(module))
+    read = [scope[name] for scope in scopes for name in names if name in scope]
+    read += [cell.cell_contents for cell in function.__closure__ or ()] + list(function.__defaults__ or ())
+    own = [(code.co_code, code.co_names, code.co_argcount, _describe(code.co_consts)) for code in codes]
+    return _hash(repr((own, [_describe(value) for value in read if getattr(value, "py_func", None) is not function])))
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
+
+
+def _describe(value: Any) -> Any:
+    """Text that is the same in every process and every folder."""
+    if hasattr(value, "py_func"):
+        return value.__module__, value.__name__, _digest(value.py_func)
+    if isinstance(value, np.ndarray):
+        return str(value.dtype), value.shape, value.tobytes()
+    if isinstance(value, tuple):
+        return getattr(value, "_fields", None), [_describe(member) for member in value]
+    if isinstance(value, CodeType):
+        return value.co_name
+    if isinstance(value, ModuleType) or callable(value):
+        return getattr(value, "__module__", None), value.__name__, getattr(value, "_fields", None)
+    return repr(value)
