@@ -38,7 +38,7 @@ def make_solver(config: Config, instant: bool = False, method: str | None = None
         if method.lower() not in methods:
             raise InputError(f"--method: {method!r} is unknown; choose from {', '.join(methods)}")
         settings = replace(settings, method=method.lower())
-    return Solver(config.names, config.positions_m, settings, config.mounting, instant)
+    return Solver(config.names, config.positions_m, settings, config.mounting, instant, config.motion)
 
 
 def listed_ephemerides(config: Config) -> list[Ephemeris]:

@@ -46,6 +46,7 @@ def load_config(path: Path | str, need_positions: bool = True, need_files: bool 
         antennas=tuple(replace(one, source=_resolved(folder, one.source)) for one in config.antennas),
         outputs=tuple(replace(one, target=_resolved(folder, one.target)) for one in config.outputs),
         aids=tuple(replace(one, source=_resolved(folder, one.source)) for one in config.aids),
+        imu=config.imu and replace(config.imu, source=_resolved(folder, config.imu.source)),
     )
     check(config, need_positions, need_files)
     return config
@@ -53,7 +54,7 @@ def load_config(path: Path | str, need_positions: bool = True, need_files: bool 
 
 def _resolved(folder: Path, text: str) -> str:
     text = text.strip()
-    return text if "://" in text or not text else str(folder / os.path.expanduser(text))
+    return text if "://" in text or text.startswith("iio:") or not text else str(folder / os.path.expanduser(text))
 
 
 def _fill_in(tables: dict[str, Any], path: Path, folder: Path) -> None:

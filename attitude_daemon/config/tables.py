@@ -10,7 +10,10 @@ from msgspec.structs import force_setattr
 
 from attitude_daemon.config.antenna import Antenna, Position
 from attitude_daemon.config.bridge import LOOPBACK, AidSettings, OutputSettings
+from attitude_daemon.config.motion import ImuSettings, VesselSettings
 from attitude_daemon.config.text import label
+from attitude_daemon.config.web import WebSettings
+from attitude_daemon.model.motion import MotionSettings
 from attitude_daemon.model.settings import Mounting, SolverSettings
 from drivers.errors import InputError
 
@@ -81,6 +84,9 @@ class Config(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=Tr
     state: StateSettings
     outputs: tuple[OutputSettings, ...] = field(default=(), name="output")
     aids: tuple[AidSettings, ...] = field(default=(), name="aid")
+    vessel: VesselSettings = VesselSettings()
+    imu: ImuSettings | None = None
+    web: WebSettings | None = None
 
     @property
     def names(self) -> list[str]:
@@ -100,6 +106,14 @@ class Config(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=Tr
         for index, antenna in enumerate(self.antennas):
             sources.setdefault(antenna.source, []).append(index)
         return sources
+
+    @property
+    def motion(self) -> MotionSettings:
+        if self.imu is None:
+            return MotionSettings(reference_m=self.vessel.reference)
+        return MotionSettings(
+            reference_m=self.vessel.reference, imu_position_m=self.imu.position, imu_axes=self.imu.axes
+        )
 
     def fault(self, antenna: int, key: str, cause: str) -> InputError:
         return InputError(f"{self.path}: {label('antenna', antenna, self.antennas[antenna].name)}: {key}: {cause}")

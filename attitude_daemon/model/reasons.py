@@ -16,6 +16,9 @@ class Reason(StrEnum):
     WEAK_GEOMETRY = "weak_geometry"
     UPSIDE_DOWN = "upside_down"
     ASSUMPTION = "assumption"  #: the chosen method needs a level or still platform
+    STALE = "stale"  #: the data is too old to steer by
+    ONE_SOURCE = "one_source"  #: all signals come from one transmitter, or all antennas have one receiver's data
+    WRONG_CONFIG = "wrong_config"  #: the data fits the antennas in another order, or mirrored
     FAULT = "fault"  #: the solver raised an exception
 
     def because(self, sentence: str) -> str:

@@ -4,6 +4,8 @@ from typing import Literal, TypeAlias
 
 import msgspec
 
+from attitude_daemon.model.motion import InertialHealth
+
 Status: TypeAlias = Literal["fixed", "coasting", "searching", "none"]
 
 
@@ -32,6 +34,8 @@ class Solution(msgspec.Struct, kw_only=True):
     confidence: float | None = None
     length_error_m: float | None = None  #: measured minus configured, for the pair where that is largest
     slips: int | None = None  #: found in this epoch
+    heave_m: float | None = None  #: of the reference point, positive up, about its mean level
+    heave_sd_m: float | None = None
 
     @property
     def valid(self) -> bool:
@@ -58,6 +62,16 @@ class BaselineCheck(msgspec.Struct, kw_only=True):
     ok: bool | None = None
 
 
+class SignalView(msgspec.Struct, kw_only=True):
+    """One signal in one antenna's sky. `withheld` is judged bent or spoilt; `unused` is merely not in a fix."""
+
+    name: str  #: satellite and band, such as "G07 L1"
+    azimuth_deg: float
+    elevation_deg: float
+    cn0_dbhz: float | None = None
+    state: Literal["used", "withheld", "unused"] = "unused"
+
+
 class AntennaHealth(msgspec.Struct, kw_only=True):
     """How the solver sees one antenna."""
 
@@ -79,6 +93,7 @@ class SolverHealth(msgspec.Struct, kw_only=True):
     code_noise_m: float | None = None
     aid: str | None = None  #: a sentence on the aiding sensors, if any spoke
     warnings: list[str] = []
+    imu: InertialHealth | None = None
 
 
 class AidReading(msgspec.Struct, kw_only=True):
@@ -90,3 +105,6 @@ class AidReading(msgspec.Struct, kw_only=True):
     pitch_deg: float | None = None
     roll_deg: float | None = None
     rate_of_turn_deg_s: float | None = None
+    heading_sd_deg: float | None = None  #: as the sensor states it, if it does
+    pitch_sd_deg: float | None = None
+    roll_sd_deg: float | None = None

@@ -8,23 +8,26 @@ from numpy.typing import ArrayLike
 
 from attitude_daemon.core.fit.attitude import outline_of, unseen_angle
 from attitude_daemon.core.fit.body import Body
-from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.maths.frames import ned_from_body
-from attitude_daemon.core.measure.measurement import MeasurementModel
+from attitude_daemon.core.measure.measurement import Measurement, MeasurementModel
 from attitude_daemon.core.measure.noise import CODE, PHASE
 from attitude_daemon.core.motion.aiding import Aiding, Estimate
 from attitude_daemon.core.motion.tilt import LEVEL, Tilt
-from attitude_daemon.core.motion.turning import CourseCheck, RateOfTurn
+from attitude_daemon.core.motion.turning import CourseCheck
 from attitude_daemon.core.search.priors import UNKNOWN
 from attitude_daemon.methods import Setting
 from attitude_daemon.model.limits import MOST_ANTENNAS
+from attitude_daemon.model.motion import MotionSettings
 from attitude_daemon.model.reasons import Reason
 from attitude_daemon.model.settings import Mounting, SolverSettings
-from attitude_daemon.model.solution import AidReading, Event, Solution, SolverHealth
+from attitude_daemon.model.solution import AidReading, Event, SignalView, Solution, SolverHealth
 from attitude_daemon.solver.diagnosis import wrong_lengths
-from attitude_daemon.solver.fields import Calendar, put_angles, put_place
+from attitude_daemon.solver.fields import Calendar, put_angles
 from attitude_daemon.solver.fixing import Fixer, Outcome
 from attitude_daemon.solver.journal import Journal
+from attitude_daemon.solver.motion import Fix, Motion
+from attitude_daemon.solver.sky_view import sky_view
 from drivers.errors import InputError
 from drivers.records import Ephemeris, Epoch
 
@@ -45,6 +48,7 @@ class Solver:
         settings: SolverSettings | None = None,
         mounting: Mounting | None = None,
         instant: bool = False,
+        motion: MotionSettings | None = None,
     ) -> None:
         settings, mounting = settings or SolverSettings(), mounting or Mounting()
         positions_m = _checked(positions_m, len(names))
@@ -53,8 +57,10 @@ class Solver:
         self._model = MeasurementModel(len(names), self._body.lengths_m.max(), settings)
         self._fixer = Fixer(self._model, Setting(self._body, self._model.noise, settings, instant))
         self._aiding, self._journal, self._calendar = Aiding(settings.coast_limit_s), Journal(self._body), Calendar()
-        self._turning, self._course, self._tilt, self._instant = RateOfTurn(), CourseCheck(), Tilt(), instant
-        self._place: Table = self._model.place[["latitude", "longitude", "height_m", "satellites"]]
+        self._course, self._tilt, self._instant = CourseCheck(), Tilt(), instant
+        #: Takes the inertial samples, and gives the motion between epochs.
+        self.motion = Motion(self._body, self._model, settings, mounting, motion or MotionSettings())
+        self._measurement: Measurement | None = None
         self._flagged_slips = self._model.receivers["slips"]
         self._fixed, self._gps_s, self._interval_s = False, -math.inf, 1.0
         #: GPS time minus UTC as a receiver gives it; without one, a built-in table serves.
@@ -74,7 +80,7 @@ class Solver:
         """`epochs` has a slot per antenna, and its tags lie within some tens of milliseconds."""
         if len(epochs) != len(self._body.names):
             raise InputError(f"epochs: {len(epochs)} slots for {len(self._body.names)} antennas")
-        measurement = self._model.measure(epochs)
+        measurement = self._measurement = self._model.measure(epochs)
         if measurement is not None:
             gps_s = measurement.gps_s
         elif (tagged := next((epoch for epoch in epochs if epoch is not None), None)) is not None:
@@ -91,10 +97,11 @@ class Solver:
         solution.status, solution.reason, self._fixed = outcome.status, outcome.reason, outcome.status == "fixed"
         solution.confidence = None if outcome.confidence is None else math.floor(outcome.confidence * 1e7) / 1e7
         solution.slips = self._note_slips(solution, epochs, outcome)
-        if measurement is not None:
-            put_place(solution, self._place.item(0), measurement.velocity_m_s)
-            if self._fixed:
-                self._put_fix(solution, gps_s, rough, measurement.velocity_m_s)
+        fix = self._take_fix(gps_s, rough, measurement.velocity_m_s) if measurement and self._fixed else None
+        self.motion.step(solution, gps_s, self._interval_s, measurement, fix)
+        if fix is not None:
+            solution.satellites, solution.antennas, length_error_m = self._fixer.figures()[3:]
+            solution.length_error_m = round(length_error_m * 1e4) / 1e4
         return self._finish(solution, gps_s)
 
     def idle(self, gps_s: float | None) -> Solution:
@@ -104,10 +111,21 @@ class Solver:
             Reason.NO_DATA.because(f"no measurements from {', '.join(self._body.names)}"),
             False,
         )
+        self._measurement = None
+        if gps_s is not None:
+            self.motion.step(solution, gps_s, self._interval_s, None, None)
         return self._finish(solution, gps_s)
 
     def take_events(self) -> list[Event]:
-        return self._journal.take() + self._aiding.take_events()
+        return self._journal.take() + self._aiding.take_events() + self.motion.take_events()
+
+    def sky(self) -> dict[str, list[SignalView]]:
+        """Each antenna's signals in the latest epoch."""
+        used = self._fixer.used() & self._fixed
+        return {
+            name: sky_view(self._model, self._measurement, antenna, used[antenna])
+            for antenna, name in enumerate(self._body.names)
+        }
 
     def health(self) -> SolverHealth:
         fix, conflicts = self._fixer.adjustment if self._fixed else None, self._fixer.conflicts(self._gps_s)
@@ -125,6 +143,7 @@ class Solver:
             code_noise_m=round(self._model.noise.zenith_sd_m(CODE), 3),
             aid=self._aiding.describe(),
             warnings=warnings,
+            imu=self.motion.health(),
         )
 
     def _from_aids(self, gps_s: float) -> Floats:
@@ -149,9 +168,8 @@ class Solver:
             self._journal.outlier(self._gps_s, solution.time_utc, key)
         return count
 
-    def _put_fix(self, solution: Solution, gps_s: float, rough: Floats, velocity_m_s: tuple[float, float]) -> None:
-        angles, sds, unseen, solution.satellites, solution.antennas, length_error_m = self._fixer.figures()
-        rate = self._turning.update(gps_s, angles[0], sds[0], max(3.0, 1.5 * self._interval_s))
+    def _take_fix(self, gps_s: float, rough: Floats, velocity_m_s: tuple[float, float]) -> Fix:
+        angles, sds, unseen = self._fixer.figures()[:3]
         if self._aiding.heard:
             measured = np.array([angles, sds])
             if unseen >= 0:
@@ -161,14 +179,13 @@ class Solver:
             self._tilt.note(gps_s, angles, sds)
         if unseen >= 0 and (rough is UNKNOWN or not rough[1, unseen] < LEVEL[1, unseen]):
             angles[unseen] = math.nan
-        put_angles(solution, angles, sds, rate)
-        solution.length_error_m = round(length_error_m * 1e4) / 1e4
         self._course.update(min(self._interval_s, 5.0), angles[0], *velocity_m_s)
+        return Fix(angles, sds, self._fixer.adjustment)
 
     def _finish(self, solution: Solution, gps_s: float | None) -> Solution:
         if gps_s is not None and solution.reason is not None:
             self._journal.failed_check(gps_s, solution.time_utc, solution.reason)
-            carried: Estimate | None = self._aiding.coast(gps_s) if self._aiding.heard else None
+            carried: Estimate | None = self._aiding.coast(gps_s) if self._aiding.heard and not solution.valid else None
             if carried is not None:
                 solution.status, solution.confidence = "coasting", None
                 put_angles(solution, list(carried.angles), list(carried.sds), carried.rate_of_turn)

@@ -1,0 +1,44 @@
+"""The last step of an epoch: from its fix, if it has one, to the vessel's motion in the solution."""
+
+from typing import NamedTuple
+
+from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.maths.arrays import Table
+from attitude_daemon.core.measure.measurement import Measurement, MeasurementModel
+from attitude_daemon.core.motion.turning import RateOfTurn
+from attitude_daemon.model.motion import InertialHealth, MotionSettings
+from attitude_daemon.model.settings import Mounting, SolverSettings
+from attitude_daemon.model.solution import Event, Solution
+from attitude_daemon.solver.fields import put_angles, put_place
+
+
+class Fix(NamedTuple):
+    """An attitude that has passed the gate, from this epoch's signals alone."""
+
+    angles: list[float]  #: heading, pitch and roll; NaN for one that is not seen, or too loose
+    sds: list[float]
+    adjustment: Table  #: ADJUSTMENT
+
+
+class Motion:
+    def __init__(
+        self, body: Body, model: MeasurementModel, solver: SolverSettings, mounting: Mounting, settings: MotionSettings
+    ) -> None:
+        self._place: Table = model.place[["latitude", "longitude", "height_m", "satellites"]]
+        self._turning = RateOfTurn()
+
+    def step(
+        self, solution: Solution, gps_s: float, interval_s: float, measurement: Measurement | None, fix: Fix | None
+    ) -> None:
+        """Fills in position, angles and rate of turn. Is called for every solution that has a time."""
+        if measurement is not None:
+            put_place(solution, self._place.item(0), measurement.velocity_m_s)
+        if fix is not None:
+            rate = self._turning.update(gps_s, fix.angles[0], fix.sds[0], max(3.0, 1.5 * interval_s))
+            put_angles(solution, fix.angles, fix.sds, rate)
+
+    def health(self) -> InertialHealth | None:
+        return None
+
+    def take_events(self) -> list[Event]:
+        return []

@@ -1,0 +1,1 @@
+"""Raw inertial sensors: their protocols, and the samples that all of them give."""
