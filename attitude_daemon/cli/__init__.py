@@ -13,6 +13,7 @@ from drivers.errors import InputError
 #: Stated here, so that listing the commands imports none of them.
 _COMMANDS = {
     "demo": "Run simulated receivers, the daemon and a live status screen",
+    "setup": "Find the receivers, measure the array and write a config",
     "run": "Run the daemon: receivers in, attitude out",
     "status": "Show what the running daemon sees, in words",
     "solve": "Solve recorded files into a CSV file",
