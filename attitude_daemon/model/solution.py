@@ -36,6 +36,7 @@ class Solution(msgspec.Struct, kw_only=True):
     slips: int | None = None  #: found in this epoch
     heave_m: float | None = None  #: of the reference point, positive up, about its mean level
     heave_sd_m: float | None = None
+    hdop: float | None = None  #: of the position
 
     @property
     def valid(self) -> bool:

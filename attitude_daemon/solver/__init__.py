@@ -31,6 +31,8 @@ from attitude_daemon.solver.sky_view import sky_view
 from drivers.errors import InputError
 from drivers.records import Ephemeris, Epoch
 
+#: The most that NMEA 0183 has digits for.
+_WORST_HDOP = 99.9
 _AXES = ("heading", "pitch", "roll")
 _REVERSED_WARNING = (
     "the heading has disagreed with the course for a minute at speed: "
@@ -61,7 +63,7 @@ class Solver:
         #: Takes the inertial samples, and gives the motion between epochs.
         self.motion = Motion(self._body, self._model, settings, mounting, motion or MotionSettings())
         self._measurement: Measurement | None = None
-        self._flagged_slips = self._model.receivers["slips"]
+        self._flagged_slips, self._hdop = self._model.receivers["slips"], self._model.place["hdop"]
         self._fixed, self._gps_s, self._interval_s = False, -math.inf, 1.0
         #: GPS time minus UTC as a receiver gives it; without one, a built-in table serves.
         self.leap_seconds: int | None = None
@@ -99,6 +101,8 @@ class Solver:
         solution.slips = self._note_slips(solution, epochs, outcome)
         fix = self._take_fix(gps_s, rough, measurement.velocity_m_s) if measurement and self._fixed else None
         self.motion.step(solution, gps_s, self._interval_s, measurement, fix)
+        if measurement is not None and (hdop := self._hdop.item(0)) < _WORST_HDOP:
+            solution.hdop = round(hdop * 100) / 100
         if fix is not None:
             solution.satellites, solution.antennas, length_error_m = self._fixer.figures()[3:]
             solution.length_error_m = round(length_error_m * 1e4) / 1e4

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from attitude_daemon.core.maths.algebra import dot3, robust_fit
+from attitude_daemon.core.maths.algebra import dot3, inverse, robust_fit
 from attitude_daemon.core.maths.arrays import Floats, Integers, Table
 from attitude_daemon.core.maths.frames import geodetic_from_ecef, ned_from_ecef
 from attitude_daemon.core.measure.arcs import BANDS
@@ -25,6 +25,7 @@ PLACE = np.dtype(
         ("longitude", "f8"),
         ("height_m", "f8"),
         ("satellites", "i8"),
+        ("hdop", "f8"),
     ]
 )
 
@@ -82,11 +83,23 @@ def locate(keys: Integers, tag_tow_s: float, tracks: Table, orbits: Table, views
         if settled and near:
             place.tow_s = tag_tow_s - place.clock_m / SPEED_OF_LIGHT_M_S
             _settle(place)
-            place.known = -1e3 < place.height_m < 2e4
+            place.known, place.hdop = -1e3 < place.height_m < 2e4, _horizontal_dilution(design, weights)
             return place.known != 0
         near = near or settled or attempt >= 6
     place.known = False
     return False
+
+
+@kernel
+def _horizontal_dilution(design: Floats, weights: Floats) -> float:
+    """As NMEA 0183 means it: of the satellites in use, unweighted, with one clock."""
+    normal = np.zeros((4, 4))
+    for row in range(len(weights)):
+        for first in range(4 if weights[row] > 0 else 0):
+            for second in range(4):
+                normal[first, second] += design[row, first] * design[row, second]
+    covariance = inverse(normal)
+    return math.sqrt(covariance[0, 0] + covariance[1, 1])
 
 
 @kernel
