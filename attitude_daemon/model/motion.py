@@ -5,14 +5,16 @@ from typing import Literal, TypeAlias
 import msgspec
 
 Direction: TypeAlias = Literal["forward", "aft", "starboard", "port", "down", "up"]
+Axes: TypeAlias = tuple[Direction, Direction, Direction]
+Vector: TypeAlias = tuple[float, float, float]
 
 
 class MotionSettings(msgspec.Struct, kw_only=True, frozen=True):
     """Positions are given like the antennas'."""
 
-    reference_m: tuple[float, float, float] | None = None  #: of position and heave; None is the first antenna
-    imu_position_m: tuple[float, float, float] | None = None  #: None without an inertial sensor
-    imu_axes: tuple[Direction, Direction, Direction] = ("forward", "starboard", "down")  #: of its x, y and z
+    reference_m: Vector | None = None  #: of position and heave; None is the first antenna
+    imu_position_m: Vector | None = None  #: None without an inertial sensor
+    imu_axes: Axes = ("forward", "starboard", "down")  #: of its x, y and z
 
 
 class InertialHealth(msgspec.Struct, kw_only=True):
@@ -20,3 +22,15 @@ class InertialHealth(msgspec.Struct, kw_only=True):
 
     state: Literal["waiting", "settling", "used", "dropped"] = "waiting"
     problem: str | None = None  #: why it is not used, and what to do
+    delay_s: float | None = None  #: learnt, like the two below: how late the samples' times are
+    askew_deg: float | None = None  #: from its `axes`, as far as the antennas can tell
+    rate_offset_deg_s: float | None = None  #: of the gyro with the largest
+
+
+class Kinematics(msgspec.Struct, kw_only=True, frozen=True):
+    """What sonars want beside a solution, for the reference point at the same instant. Unknown is None."""
+
+    pitch_rate_deg_s: float | None = None  #: of the angles themselves, like the rate of turn
+    roll_rate_deg_s: float | None = None
+    velocity_ned_m_s: Vector | None = None
+    acceleration_ned_m_s2: Vector | None = None  #: without gravity; needs an inertial sensor

@@ -6,7 +6,7 @@ from attitude_daemon.core.fit.body import Body
 from attitude_daemon.core.maths.arrays import Table
 from attitude_daemon.core.measure.measurement import Measurement, MeasurementModel
 from attitude_daemon.core.motion.turning import RateOfTurn
-from attitude_daemon.model.motion import InertialHealth, MotionSettings
+from attitude_daemon.model.motion import InertialHealth, Kinematics, MotionSettings
 from attitude_daemon.model.settings import Mounting, SolverSettings
 from attitude_daemon.model.solution import Event, Solution
 from attitude_daemon.solver.fields import put_angles, put_place
@@ -36,6 +36,17 @@ class Motion:
         if fix is not None:
             rate = self._turning.update(gps_s, fix.angles[0], fix.sds[0], max(3.0, 1.5 * interval_s))
             put_angles(solution, fix.angles, fix.sds, rate)
+
+    def add_samples(self, samples: Table) -> None:
+        """INERTIAL_SAMPLE, in time order. A step uses those up to its own time, however they were cut into batches."""
+
+    def now(self) -> Solution | None:
+        """The latest solution, carried on to the newest sample; None unless the inertial sensor is in use."""
+        return None
+
+    def kinematics(self, now: bool = False) -> Kinematics:
+        """At the latest solution, or else at the instant of `now()`."""
+        return Kinematics()
 
     def health(self) -> InertialHealth | None:
         return None
