@@ -1,6 +1,7 @@
 """The one path from records to solutions, which the daemon and `attitude solve` share."""
 
 import functools
+import itertools
 import logging
 import math
 from collections.abc import Callable, Iterator
@@ -14,11 +15,14 @@ from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.model.solution import Solution
 from attitude_daemon.solver import Solver
 from attitude_daemon.solver.fields import Calendar
-from attitude_daemon.streams.aligner import TOLERANCE_S, Group
+from attitude_daemon.streams.aligner import SILENT_INTERVALS, TOLERANCE_S, Group
 from attitude_daemon.streams.intake import Intake, Item
 from attitude_daemon.streams.playback import Playback
+from attitude_daemon.streams.sample_tape import SampleTape
 from drivers.errors import InputError
 from drivers.files import read_ephemerides
+from drivers.inertial.recorded import read_samples
+from drivers.inertial.samples import Samples, Step
 from drivers.records import Ephemeris, Epoch
 from drivers.sources import source_kind
 
@@ -56,13 +60,22 @@ def replay(config: Config, progress: Progress | None = None) -> Iterator[Ephemer
 
 
 def solve(
-    config: Config, instant: bool = False, method: str | None = None, progress: Progress | None = None
+    config: Config,
+    instant: bool = False,
+    method: str | None = None,
+    progress: Progress | None = None,
+    watch: "Callable[[Pipeline, Solution], None] | None" = None,
 ) -> Iterator[Solution]:
-    """A solution for each epoch of the recorded sources: those that the daemon gave, or would have given."""
+    """A solution for each epoch of the recorded sources: those that the daemon gave, or would have given.
+
+    Where epochs are missing, there are solutions for as long as an inertial sensor carries the heading.
+    `watch` sees the pipeline as it is after each solution.
+    """
     pipeline = Pipeline(config, instant, method, _REPLAY_GRACE_S)
-    for item in _recorded_items(config, pipeline.intake, progress):
-        if solution := pipeline.take(item):
-            yield solution
+    for solution in _solutions(config, pipeline, progress):
+        if watch:
+            watch(pipeline, solution)
+        yield solution
 
 
 class Pipeline:
@@ -80,28 +93,75 @@ class Pipeline:
         # Files may cover days, and a solver gives back only the ephemerides in use.
         self._from_files: list[Ephemeris] = []
         self._begun = False
+        self._epoch_gps_s = -math.inf
+        #: Is shown the inertial samples and the solver's steps, in their order.
+        self.record_inertial: Callable[[Samples | Step], None] | None = None
+        #: The samples of a recorded [imu], which each step takes as they fall due.
+        self.tape: SampleTape | None = None
+        if config.imu and config.imu.is_recorded:
+            self.tape = SampleTape(read_samples(config.imu.source, config.imu.protocol))
 
     def take(self, item: Item) -> Solution | None:
         """The solution of a group; None for an ephemeris."""
+        if isinstance(item, Group):
+            self._epoch_gps_s = item.gps_s
+            self._play_tape(item.gps_s)
+            return self._step(item.gps_s, item.epochs)
         try:
-            if isinstance(item, Group):
-                self.solver.leap_seconds, self._begun = self.intake.leap_seconds, True
-                return self.solver.step(item.epochs)
             if self.solver.add_ephemeris(item):
                 self.news += 1
                 if not self._begun:
                     self._from_files.append(item)
         except Exception as error:
-            if isinstance(item, Group):
-                return self._start_afresh(error, item.gps_s)
             _log.warning("an ephemeris was refused: %r", error)
         return None
 
     def idle(self, gps_s: float | None) -> Solution:
         """The solution for a moment without data."""
-        self._begun = True
+        if gps_s is not None:
+            self._play_tape(gps_s)
+        return self._step(gps_s, None)
+
+    def add_samples(self, samples: Samples) -> None:
+        """Inertial samples, in order of time. No step waits for them: it uses those that have been added."""
+        if self.record_inertial:
+            self.record_inertial(samples)
         try:
-            return self.solver.idle(gps_s)
+            self.solver.motion.add_samples(samples)
+        except Exception as error:
+            self._start_afresh(error, None)
+
+    def carry_to(self, gps_s: float) -> Iterator[Solution]:
+        """The valid solutions between the last epoch and one at this time, when recorded samples span a gap."""
+        if self.tape is None:
+            return
+        if self.tape.has_steps:
+            for entry in self.tape.up_to(gps_s):
+                if not isinstance(entry, Step):
+                    self.add_samples(entry)
+                elif (solution := self._step(entry.gps_s, None)).valid:
+                    yield solution
+        elif (interval_s := self.intake.aligner.interval_s) and self.tape.count:
+            if gps_s - self._epoch_gps_s > SILENT_INTERVALS * interval_s:
+                # The interval carries the noise of two time tags, which a long gap would multiply.
+                count = round((gap_s := gps_s - self._epoch_gps_s) / interval_s)
+                carried = (self.idle(self._epoch_gps_s + gap_s * index / count) for index in range(1, count))
+                yield from itertools.takewhile(lambda solution: solution.valid, carried)
+
+    def _play_tape(self, gps_s: float) -> None:
+        for entry in self.tape.up_to(gps_s) if self.tape else ():
+            if not isinstance(entry, Step):
+                self.add_samples(entry)
+
+    def _step(self, gps_s: float | None, epochs: list[Epoch | None] | None) -> Solution:
+        self._begun = True
+        if self.record_inertial and gps_s is not None:
+            self.record_inertial(Step(gps_s, idle=epochs is None))
+        try:
+            if epochs is None:
+                return self.solver.idle(gps_s)
+            self.solver.leap_seconds = self.intake.leap_seconds
+            return self.solver.step(epochs)
         except Exception as error:
             return self._start_afresh(error, gps_s)
 
@@ -116,6 +176,23 @@ class Pipeline:
         solution = Solution() if gps_s is None else Calendar().solution_at(gps_s, self.intake.leap_seconds)
         solution.reason = Reason.FAULT.because(f"the solver raised {type(error).__name__} and starts afresh")
         return solution
+
+
+def _solutions(config: Config, pipeline: Pipeline, progress: Progress | None) -> Iterator[Solution]:
+    tape, first_gps_s = pipeline.tape, None
+    if config.imu and tape is None:
+        _log.warning("%s: imu.source: %s is no recorded file, so it is not used", config.path, config.imu.source)
+    for item in _recorded_items(config, pipeline.intake, progress):
+        if tape and isinstance(item, Group):
+            first_gps_s = first_gps_s or item.gps_s
+            yield from pipeline.carry_to(item.gps_s)
+        solution = pipeline.take(item)
+        if tape and tape.failure:
+            raise InputError(tape.failure)
+        if solution:
+            yield solution
+    if config.imu and tape and first_gps_s and (cause := tape.why_unused(first_gps_s)):
+        _log.warning("%s: %s", config.imu.source, cause)
 
 
 def _recorded_items(config: Config, intake: Intake, progress: Progress | None) -> Iterator[Item]:

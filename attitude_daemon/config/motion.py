@@ -74,7 +74,7 @@ def _check_point(key: str, point_m: Position) -> None:
     if not all(map(math.isfinite, point_m)):
         raise ValueError(f"{key}: expected three finite numbers")
     if (distance_m := math.hypot(*point_m)) > _FURTHEST_M:
-        raise ValueError(f"{key}: {distance_m:.4g} m from the origin, and the limit is {_FURTHEST_M:g}; is it in metres?")
+        raise ValueError(f"{key}: {distance_m:.4g} m off, and the limit is {_FURTHEST_M:g} m; is it given in metres?")
 
 
 def _check_axes(axes: tuple[Direction, Direction, Direction]) -> None:

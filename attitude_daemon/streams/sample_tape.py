@@ -1,9 +1,11 @@
 """Recorded inertial samples, dealt out between the epochs."""
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Iterator
 
+from drivers.errors import InputError
 from drivers.inertial.samples import Samples, Step
 from drivers.inertial.table import JUMP_S
 
@@ -13,17 +15,23 @@ LOOK_AHEAD_S = 0.1
 _SAME_STEP_S = 0.005
 #: Samples that start over are kept this long for the epochs to do the same.
 _RESTART_WAIT_S = 60.0
+#: Among these, a recording has a step.
+_FIRST_ENTRIES = 4
 
 
 class SampleTape:
     """Where the recording marks the daemon's step for an epoch, that epoch gets just what it got in the daemon."""
 
     def __init__(self, entries: Iterator[Samples | Step]) -> None:
+        """Raises InputError for a file that is bad from its start."""
         self._entries = entries
         self._ahead: deque[Samples | Step] = deque()
         self._asked_gps_s = self._dealt_gps_s = -math.inf
-        self._has(0)
         self.count = 0  #: of the samples dealt
+        #: Why the file could not be read to its end.
+        self.failure: str | None = None
+        self._ahead.extend(itertools.islice(entries, _FIRST_ENTRIES))
+        self.has_steps = any(isinstance(entry, Step) for entry in self._ahead)
 
     @property
     def next_gps_s(self) -> float:
@@ -39,6 +47,17 @@ class SampleTape:
             yield from self._deal_before(gps_s + LOOK_AHEAD_S)
         for _ in range(count or 0):
             yield from self._deal(self._ahead.popleft())
+
+    def why_unused(self, first_gps_s: float) -> str | None:
+        """At the end: why no sample has served the epochs, which began at this time."""
+        if self._dealt_gps_s > first_gps_s:
+            return None
+        if self.count:
+            return f"the samples end {first_gps_s - self._dealt_gps_s:.0f} s before the first epoch; is it GPS time?"
+        if self.next_gps_s < math.inf and not self.has_steps:
+            after_s = self.next_gps_s - self._asked_gps_s
+            return f"the samples begin {after_s:.0f} s after the last epoch; is it GPS time?"
+        return "it holds no samples"
 
     def _deal_before(self, gps_s: float) -> Iterator[Samples | Step]:
         while (next_gps_s := self.next_gps_s) <= gps_s:
@@ -77,8 +96,11 @@ class SampleTape:
         self._dealt_gps_s = -math.inf
 
     def _has(self, index: int) -> bool:
-        if index == len(self._ahead) and (entry := next(self._entries, None)) is not None:
-            self._ahead.append(entry)
+        if index == len(self._ahead):
+            try:
+                self._ahead.extend(itertools.islice(self._entries, 1))
+            except InputError as error:
+                self.failure = str(error)
         return index < len(self._ahead)
 
 

@@ -101,7 +101,7 @@ class _Table:
         columns = [(place, one[1]) for index in range(8) for place, one in enumerate(found) if one and one[0] == index]
         for index, name in enumerate(_COLUMNS):
             if (count := sum(one[0] == index for one in found if one)) != 1:
-                raise InputError(f"{path}: line {number}: the column {name} {'stands twice' if count else 'is missing'}")
+                raise InputError(f"{path}: line {number}: the column {name} is {'repeated' if count else 'missing'}")
         self._places, self._factors = [place for place, _ in columns], np.array([factor for _, factor in columns])
         self._good = self._bad = 0
         self._first_fault = ""
@@ -154,13 +154,15 @@ class _Table:
         row = []
         for index, place in enumerate(self._places):
             text = cells[place].strip()
+            if text.lower() in NOTHING:
+                return None
             try:
                 row.append(to_number(re.sub(r"[.,](?=\d{3}$)(?<=^\d.)", "", text) if index == 0 else text))
                 cause = "" if _LEAST[index] <= row[-1] <= _MOST[index] else f"{text[:40]} is out of range"
             except ValueError:
                 cause = f"cannot read {text[:40]!r}"
             if cause:
-                self._note_fault(number, f"{_COLUMNS[index]}: {'no value' if text.lower() in NOTHING else cause}")
+                self._note_fault(number, f"{_COLUMNS[index]}: {cause}")
                 return None
         return row
 
@@ -183,7 +185,7 @@ class _Table:
                 runs[-1].append(row)
                 self._last_gps_s = row[0]
             else:
-                self._note_fault(number, "gps_tow_s: the time does not rise; sort the rows, and keep all their decimals")
+                self._note_fault(number, "gps_tow_s: the time does not rise; sort the rows, and keep all decimals")
         return [np.array(run) for run in runs if run]
 
     def _check_units(self, rows: NDArray[np.float64]) -> None:
