@@ -141,12 +141,13 @@ class Pipeline:
                     self.add_samples(entry)
                 elif (solution := self._step(entry.gps_s, None)).valid:
                     yield solution
-        elif (interval_s := self.intake.aligner.interval_s) and self.tape.count:
-            if gps_s - self._epoch_gps_s > SILENT_INTERVALS * interval_s:
-                # The interval carries the noise of two time tags, which a long gap would multiply.
-                count = round((gap_s := gps_s - self._epoch_gps_s) / interval_s)
-                carried = (self.idle(self._epoch_gps_s + gap_s * index / count) for index in range(1, count))
-                yield from itertools.takewhile(lambda solution: solution.valid, carried)
+            return
+        gap_s, interval_s = gps_s - self._epoch_gps_s, self.intake.aligner.interval_s
+        if self.tape.count and interval_s and gap_s > SILENT_INTERVALS * interval_s:
+            # The interval carries the noise of two time tags, which a long gap would multiply.
+            count = round(gap_s / interval_s)
+            carried = (self.idle(self._epoch_gps_s + gap_s * index / count) for index in range(1, count))
+            yield from itertools.takewhile(lambda solution: solution.valid, carried)
 
     def _play_tape(self, gps_s: float) -> None:
         for entry in self.tape.up_to(gps_s) if self.tape else ():
