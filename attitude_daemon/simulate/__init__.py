@@ -2,7 +2,24 @@
 
 from attitude_daemon.simulate.motion import STILL, Motion
 from attitude_daemon.simulate.scenario import ARRAYS, Dead, Distortion, Scenario
+from attitude_daemon.simulate.surroundings import Bridge, Knock, Mast, Reflector, Repeater, Surroundings, Wall
 from attitude_daemon.simulate.truth import Truth
 from attitude_daemon.simulate.voyage import Voyage
 
-__all__ = ["ARRAYS", "STILL", "Dead", "Distortion", "Motion", "Scenario", "Truth", "Voyage"]
+__all__ = [
+    "ARRAYS",
+    "STILL",
+    "Bridge",
+    "Dead",
+    "Distortion",
+    "Knock",
+    "Mast",
+    "Motion",
+    "Reflector",
+    "Repeater",
+    "Scenario",
+    "Surroundings",
+    "Truth",
+    "Voyage",
+    "Wall",
+]

@@ -1,10 +1,13 @@
 """The range of each numeric setting."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from drivers.errors import InputError
+
+TIME_LIMITS = {"start_s": (0, 1e9), "end_s": (0, math.inf)}
 
 
 def check_limits(settings: object, limits: Mapping[str, tuple[float, float]]) -> None:

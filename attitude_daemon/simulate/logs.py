@@ -22,7 +22,7 @@ _SUFFIXES = {"ubx": ".ubx", "novatel": ".gps", "oncore": ".onc", "rinex": ".obs"
 #: Named as in a solution; with their decimals.
 _TRUTH_COLUMNS = {
     **dict.fromkeys(("heading_deg", "pitch_deg", "roll_deg", "rate_of_turn_deg_s"), 5),
-    **{"latitude_deg": 9, "longitude_deg": 9, "height_m": 4, "speed_m_s": 4, "course_deg": 4},
+    **{"latitude_deg": 9, "longitude_deg": 9, "height_m": 4, "speed_m_s": 4, "course_deg": 4, "heave_m": 4},
 }
 
 

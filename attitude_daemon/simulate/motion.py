@@ -1,5 +1,6 @@
 """How the vessel moves, and where that puts its antennas."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.maths.frames import ecef_from_geodetic, geodetic_from_ecef, ned_from_body, ned_from_ecef
 from attitude_daemon.simulate.limits import check_limits
+from attitude_daemon.simulate.waves import irregular, read_record
 from drivers.jit import kernel
 
 #: From an array of seconds since the start to heading, pitch and roll in degrees, each a number or a like array.
@@ -18,11 +20,13 @@ AttitudeFunction: TypeAlias = Callable[[Floats], tuple[ArrayLike, ArrayLike, Arr
 
 _HALF_STEP_S = 0.002  # of numerical derivatives
 _TRACK_STEP_S = 0.1
+_MEAN_LEVEL_S = np.arange(0.0, 720.0, 0.37)  # the instants over which a point's mean level is taken
 _LIMITS = {
     **{"speed_m_s": (-500, 500), "heading_deg": (-720, 720), "mast_m": (-100, 100)},
-    **dict.fromkeys(("turn_rate_deg_s", "steady_turn_deg_s", "roll_deg", "heel_deg"), (-360, 360)),
+    **dict.fromkeys(("turn_rate_deg_s", "steady_turn_deg_s", "roll_deg", "heel_deg", "yaw_deg"), (-360, 360)),
     **dict.fromkeys(("pitch_deg", "trim_deg"), (-90, 90)),
-    **dict.fromkeys(("turn_period_s", "roll_period_s", "pitch_period_s"), (0.1, 1e9)),
+    **dict.fromkeys(("turn_period_s", "roll_period_s", "pitch_period_s", "wave_period_s"), (0.1, 1e9)),
+    **{"heave_m": (0, 30), "sway_m": (0, 30), "wave_seed": (0, 2**63)},
 }
 
 
@@ -43,9 +47,18 @@ class Motion:
     trim_deg: float = 0.0
     mast_m: float = 3.0  #: height of the antenna positions' origin over the centre of rotation
     attitude: AttitudeFunction | None = None  #: replaces all the angles above
+    heave_m: float = 0.0  #: amplitude, as are the next two
+    sway_m: float = 0.0  #: to the north and to the east
+    yaw_deg: float = 0.0
+    wave_period_s: float = 7.0  #: of these three
+    irregular: bool = False  #: each sine becomes a spectrum of waves, with the same RMS and its period at the peak
+    wave_seed: int | None = None  #: None is the scenario's seed
+    file: str | None = None  #: a real ship's record, which replaces the angles and the heave
 
     def __post_init__(self) -> None:
         check_limits(self, _LIMITS)
+        if self.file is not None:
+            read_record(self.file)
 
     def angles_deg(self, elapsed_s: Floats) -> Floats:
         """(..., 3): heading, not wrapped, pitch and roll."""
@@ -57,14 +70,59 @@ class Motion:
         turn_deg = (self.angles_deg(elapsed_s + _HALF_STEP_S) - self.angles_deg(elapsed_s - _HALF_STEP_S))[..., 0]
         return ((turn_deg + 180.0) % 360.0 - 180.0) / (2 * _HALF_STEP_S)
 
-    def _weave(self, elapsed_s: Floats) -> tuple[Floats, Floats, Floats]:
+    def way_ned_m_s(self, elapsed_s: Floats) -> Floats:
+        """(..., 3): the velocity of the vessel's mean place."""
+        heading = np.radians(self.angles_deg(elapsed_s)[..., 0])
+        return self.speed_m_s * np.stack([np.cos(heading), np.sin(heading), 0 * heading], axis=-1)
+
+    def swell_ned_m(self, elapsed_s: Floats) -> Floats:
+        """(..., 3): how far the waves have carried the centre of rotation from the mean place."""
+        swell_m = np.zeros((*elapsed_s.shape, 3))
+        for axis, amplitude_m in enumerate((self.sway_m, self.sway_m, -self.heave_m)):
+            swell_m[..., axis] = self._wave(amplitude_m, self.wave_period_s, elapsed_s, 3 + axis)
+        if self.file is not None:
+            swell_m[..., 2] = read_record(self.file).at(elapsed_s)[..., 3]
+        return swell_m
+
+    def offset_ned_m(self, elapsed_s: Floats, point_m: ArrayLike = (0.0, 0.0, 0.0)) -> Floats:
+        """(..., 3): from the mean place to a point of the body, which is given like an antenna's position."""
+        lever_m = np.subtract(point_m, (0.0, 0.0, self.mast_m))
+        return self.swell_ned_m(elapsed_s) + rotations(np.radians(self.angles_deg(elapsed_s))) @ lever_m
+
+    def heave_at_m(self, elapsed_s: Floats, point_m: ArrayLike = (0.0, 0.0, 0.0)) -> Floats:
+        """The height of a point of the body over its mean level."""
+        mean_down_m = self._mean_down_axis @ np.subtract(point_m, (0.0, 0.0, self.mast_m))
+        return mean_down_m - self.offset_ned_m(elapsed_s, point_m)[..., 2]
+
+    @functools.cached_property
+    def _mean_down_axis(self) -> Floats:
+        return rotations(np.radians(self.angles_deg(_MEAN_LEVEL_S)))[:, 2].mean(axis=0)
+
+    def _wave(self, amplitude: float, period_s: float, elapsed_s: Floats, channel: int) -> Floats | float:
+        if not amplitude:
+            return 0.0
+        if self.irregular:
+            return amplitude * irregular(elapsed_s, period_s, self.wave_seed or 0, channel)
+        return amplitude * np.sin(2 * math.pi * elapsed_s / period_s)
+
+    def _weave(self, elapsed_s: Floats) -> tuple[ArrayLike, ArrayLike, ArrayLike]:
+        if self.file is not None:
+            recorded = read_record(self.file).at(elapsed_s)
+            return recorded[..., 0], recorded[..., 1], recorded[..., 2]
         angle = 2 * math.pi * elapsed_s
         swing_deg = self.turn_rate_deg_s * self.turn_period_s / (2 * math.pi) * (1 - np.cos(angle / self.turn_period_s))
+        swing_deg += self._wave(self.yaw_deg, self.wave_period_s, elapsed_s, 0)
         return (
             (self.heading_deg or 0.0) + self.steady_turn_deg_s * elapsed_s + swing_deg,
-            self.trim_deg + self.pitch_deg * np.sin(angle / self.pitch_period_s),
-            self.heel_deg + self.roll_deg * np.sin(angle / self.roll_period_s),
+            self.trim_deg + self._wave(self.pitch_deg, self.pitch_period_s, elapsed_s, 1),
+            self.heel_deg + self._wave(self.roll_deg, self.roll_period_s, elapsed_s, 2),
         )
+
+
+def rotations(angles: Floats) -> Floats:
+    """(..., 3, 3): `ned_from_body` of heading, pitch and roll (..., 3) in radians."""
+    axes = _turned(np.repeat(angles.reshape(-1, 1, 3), 3, axis=1), np.eye(3))
+    return axes.swapaxes(1, 2).reshape(*angles.shape, 3)
 
 
 STILL = Motion(speed_m_s=0.0, turn_rate_deg_s=0.0, roll_deg=0.0, pitch_deg=0.0, mast_m=0.0)
@@ -91,19 +149,16 @@ class Track:
         """Where the body's points (points, 3) are, each a short delay (epochs, points) after the times (epochs)."""
         centres_m, rotations = _sail(self._centre, self._legs_ned_m(elapsed_s))
         levers_m = positions_body_m - (0.0, 0.0, self._motion.mast_m)
-        velocity_ned_m_s = self._velocity_ned_m_s(elapsed_s)[:, None]
+        velocity_ned_m_s = self._motion.way_ned_m_s(elapsed_s)[:, None]
 
         def from_centre_ecef_m(delays_s: Floats) -> Floats:
             angles = np.radians(self._motion.angles_deg(elapsed_s[:, None] + delays_s))
-            return (_turned(angles, levers_m) + velocity_ned_m_s * delays_s[..., None]) @ rotations
+            swell_m = self._motion.swell_ned_m(elapsed_s[:, None] + delays_s)
+            return (_turned(angles, levers_m) + velocity_ned_m_s * delays_s[..., None] + swell_m) @ rotations
 
         before_m, now_m, after_m = (from_centre_ecef_m(delays_s + step) for step in (-_HALF_STEP_S, 0, _HALF_STEP_S))
         ecef_m = centres_m[:, None] + now_m
         return Places(ecef_m, (after_m - before_m) / (2 * _HALF_STEP_S), _geodetic(ecef_m), rotations)
-
-    def _velocity_ned_m_s(self, elapsed_s: Floats) -> Floats:
-        heading = np.radians(self._motion.angles_deg(elapsed_s)[..., 0])
-        return self._motion.speed_m_s * np.stack([np.cos(heading), np.sin(heading), 0 * heading], axis=-1)
 
     def _legs_ned_m(self, elapsed_s: Floats) -> Floats:
         """(epochs, 3): the way made good since the epoch before, by the midpoint rule."""
@@ -111,7 +166,7 @@ class Track:
         self._elapsed_s = float(elapsed_s[-1])
         parts = min(int(np.abs(spans_s).max() / _TRACK_STEP_S) + 1, 1000)
         midpoints_s = elapsed_s[:, None] - spans_s[:, None] * (np.arange(parts) + 0.5) / parts
-        return self._velocity_ned_m_s(midpoints_s).mean(axis=1) * spans_s[:, None]
+        return self._motion.way_ned_m_s(midpoints_s).mean(axis=1) * spans_s[:, None]
 
 
 @kernel

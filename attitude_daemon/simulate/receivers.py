@@ -1,12 +1,20 @@
 """What receivers add to the true ranges: biases, ambiguities, noise, multipath, slips and gaps."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from attitude_daemon.core.maths.arrays import Flags, Floats, Integers, Table
+from attitude_daemon.simulate.rays import Bent
+from attitude_daemon.simulate.reception import (
+    ZENITH_CN0_DBHZ,
+    Heard,
+    Reception,
+    correlate,
+    elevation_factor,
+    multipath_memory,
+)
 from attitude_daemon.simulate.scenario import TRACKING, Scenario
 from drivers.jit import kernel
 from drivers.records import HALF_CYCLE_DOUBT, OBSERVATION, SLIP
@@ -31,6 +39,7 @@ class Arrivals(NamedTuple):
     ionosphere_l1_m: Floats
     group_delay_m: Floats
     elevation: Floats
+    bent: Bent | None = None
 
 
 class Measurements(NamedTuple):
@@ -42,6 +51,7 @@ class Measurements(NamedTuple):
     noise_factor: Floats  #: (epochs, signals)
     ambiguities: Integers
     slips: Integers  #: cycles
+    held: Flags | None = None  #: None is all
 
 
 def signal_table(names: list[str], satellites: Integers, channels: Integers) -> Table:
@@ -71,6 +81,7 @@ class Receivers:
         self._ambiguities = rng.integers(-_AMBIGUITY_CYCLES, _AMBIGUITY_CYCLES, shape)
         self._locked = np.ones(shape, bool)
         self._doubted = np.zeros(shape, bool)
+        self._reception = scenario.surroundings and Reception(scenario, scenario.surroundings, signals)
 
     def _biases(self, antennas: int) -> tuple[Floats, Floats]:
         scenario, signals, rng = self._scenario, self._signals, self._rng
@@ -93,24 +104,29 @@ class Receivers:
         for field in ("satellite", "band", "attribute", "channel"):
             observations[field] = signals[field]
         slips, flagged = self._slips(sent & lit[:, None], len(tracked))
-        relocked = self._relocks(alive & lit[:, None], sent, tracked)
+        receiving = np.repeat((alive & lit[:, None])[..., None], len(tracked), axis=2)
+        heard = self._reception.hear(arrivals.bent, tracked) if self._reception and arrivals.bent else None
+        relocked = self._relocks(receiving & heard.held if heard else receiving, sent, tracked)
         jumps = slips.copy()
         jumps[relocked] = self._rng.integers(-_AMBIGUITY_CYCLES, _AMBIGUITY_CYCLES, np.count_nonzero(relocked))
         ambiguities = self._ambiguities[:, tracked] + np.cumsum(jumps, axis=0)
         self._ambiguities[:, tracked] = ambiguities[-1]
         observations["flags"] = (flagged | relocked) * SLIP
-        factor = self._fill(observations, tracked, arrivals)
+        factor = self._fill(observations, tracked, arrivals, heard)
         observations["phase_cycles"] += ambiguities
         self._distort(observations, elapsed_s, sent, tracked)
-        return Measurements(observations, sent, lit, factor[:, 0], ambiguities, slips * ~relocked)
+        return Measurements(
+            observations, sent, lit, factor[:, 0], ambiguities, slips * ~relocked, heard.held if heard else None
+        )
 
-    def _fill(self, observations: Table, tracked: Integers, arrivals: Arrivals) -> Floats:
+    def _fill(self, observations: Table, tracked: Integers, arrivals: Arrivals, heard: Heard | None) -> Floats:
         """Sets code, phase, Doppler and C/N0, and gives the factor by which elevation has raised the noise."""
         scenario, wavelengths_m = self._scenario, self._signals["wavelength_m"][tracked]
-        factor = 1 + 3 * scenario.elevation_dependent * np.exp(-arrivals.elevation / math.radians(15))
+        factor = elevation_factor(scenario, arrivals.elevation)
         white = self._rng.standard_normal((6, *observations.shape))
-        memory = math.exp(-1 / (scenario.rate_hz * scenario.multipath_time_s)) if scenario.multipath_time_s else 0.0
-        _correlate(white[4:], self._multipath, tracked, memory)
+        correlate(white[4:], self._multipath, tracked, multipath_memory(scenario))
+        if heard:
+            white *= heard.noise_factor / factor
         code_error_m, phase_error_m = factor * (scenario.noise_m * white[:2] + scenario.multipath_m * white[4:])
         dispersion = (wavelengths_m / _L1_WAVELENGTH_M) ** 2
         delay_m = (arrivals.ionosphere_l1_m + arrivals.group_delay_m) * dispersion + self._code_bias_m[:, tracked]
@@ -120,7 +136,12 @@ class Receivers:
         observations["doppler_hz"] = (
             factor * scenario.doppler_noise_m_s * white[2] - arrivals.rates_m_s
         ) / wavelengths_m
-        observations["cn0_dbhz"] = np.round(48.5 - 20 * np.log10(factor) + 0.5 * white[3])
+        observations["cn0_dbhz"] = np.round(ZENITH_CN0_DBHZ - 20 * np.log10(factor) + 0.5 * white[3])
+        if heard and (bent := arrivals.bent):
+            observations["code_m"] += bent.code_m
+            observations["phase_cycles"] += bent.phase_m / wavelengths_m
+            observations["doppler_hz"] -= bent.rate_m_s / wavelengths_m
+            observations["cn0_dbhz"] = heard.cn0_dbhz
         return factor
 
     def _alive(self, elapsed_s: Floats) -> Flags:
@@ -174,19 +195,10 @@ class Receivers:
 
 
 @kernel
-def _correlate(white: Floats, state: Floats, tracked: Integers, memory: float) -> None:
-    """Turns white noise (2, epochs, antennas, signals) into a Gauss-Markov process of the same variance."""
-    fresh = math.sqrt(1 - memory * memory)
-    for kind, epoch, antenna, column in np.ndindex(white.shape):
-        value = memory * state[kind, antenna, tracked[column]] + fresh * white[kind, epoch, antenna, column]
-        white[kind, epoch, antenna, column] = state[kind, antenna, tracked[column]] = value
-
-
-@kernel
 def _follow_locks(receiving: Flags, sent: Flags, locked: Flags) -> Flags:
     relocked = np.zeros((len(sent), *locked.shape), np.bool_)
     for epoch, antenna, column in np.ndindex(relocked.shape):
-        if not receiving[epoch, antenna]:
+        if not receiving[epoch, antenna, column]:
             locked[antenna, column] = False
         elif sent[epoch, antenna] and not locked[antenna, column]:
             relocked[epoch, antenna, column] = locked[antenna, column] = True

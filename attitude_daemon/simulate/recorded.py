@@ -99,7 +99,7 @@ class MovedRecording:
                     sight = table[seen["satellite"]], gps_s, instants_s[antenna]
                     _add(seen, _ranges(*sight, moved, antenna) - _ranges(*sight, resting, antenna))
             numbers = [column[0] for column in pose_columns(self._motion, start_gps_s, elapsed_s, moved)]
-            yield Pose(*numbers, ephemerides=tuple(fresh)), known
+            yield Pose(*numbers, ephemerides=tuple(fresh), heave_m=self._motion.heave_at_m(elapsed_s).item()), known
             fresh = []
 
 

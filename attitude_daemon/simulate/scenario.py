@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from attitude_daemon.simulate.limits import check_limits
+from attitude_daemon.simulate.limits import TIME_LIMITS, check_limits
 from attitude_daemon.simulate.motion import Motion
+from attitude_daemon.simulate.surroundings import Surroundings
 from drivers.errors import InputError
 
 Positions: TypeAlias = Sequence[Sequence[float]]
@@ -39,7 +40,6 @@ _LIMITS = {
     **{"antenna_rates_hz": (0.001, 100), "line_biases_m": (-1000, 1000), "glonass_bias_m": (-1, 1)},
     **{"unflagged_slips_per_min": (0, 6000), "flagged_slips_per_min": (0, 6000)},
 }
-_TIME_LIMITS = {"start_s": (0, 1e9), "end_s": (0, math.inf)}
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Dead:
     end_s: float = math.inf
 
     def __post_init__(self) -> None:
-        check_limits(self, _TIME_LIMITS)
+        check_limits(self, TIME_LIMITS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +68,7 @@ class Distortion:
     flagged: bool = False  #: the receiver doubts the half cycle meanwhile, and flags a slip at both ends
 
     def __post_init__(self) -> None:
-        check_limits(self, _TIME_LIMITS | dict.fromkeys(("phase_cycles", "drift_cycles_s", "code_m"), (-1e6, 1e6)))
+        check_limits(self, TIME_LIMITS | dict.fromkeys(("phase_cycles", "drift_cycles_s", "code_m"), (-1e6, 1e6)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,6 +112,7 @@ class Scenario:
     outage_s: float = 0.0  #: all signals are lost for this long at the end of each period
     dead: Sequence[Dead] = ()
     distortions: Sequence[Distortion] = ()
+    surroundings: Surroundings | None = None  #: None is an open sky over level antennas
 
     def __post_init__(self) -> None:
         antennas = len(self.positions_m)
@@ -126,8 +127,9 @@ class Scenario:
         for rate_hz in self.antenna_rates_hz or ():
             divides = 0 < rate_hz <= self.rate_hz and abs(math.remainder(self.rate_hz / rate_hz, 1)) < 1e-9
             _require(divides, "antenna_rates_hz", f"{rate_hz:g} does not divide {self.rate_hz:g}")
-        for key in ("dead", "distortions"):
-            known = all(0 <= fault.antenna < antennas for fault in getattr(self, key))
+        knocks = self.surroundings.knocks if self.surroundings else ()
+        for key, faults in (("dead", self.dead), ("distortions", self.distortions), ("surroundings.knocks", knocks)):
+            known = all(0 <= fault.antenna < antennas for fault in faults)
             _require(known, key, f"antennas count from 0 to {antennas - 1}")
 
 

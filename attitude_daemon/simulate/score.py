@@ -1,24 +1,32 @@
 """Solutions held against the truth."""
 
-import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from attitude_daemon.core.maths.frames import ned_from_body, signed_degrees
+from attitude_daemon.model.limits import WRONG_FIX_M
 from attitude_daemon.model.solution import Solution
 from attitude_daemon.simulate.voyage import Voyage
 from drivers.gpstime import WEEK_S
 
 AXES = ("heading", "pitch", "roll")
-#: A fix that puts one antenna further than this from its true place, as seen from another, is wrong.
-WRONG_M = 0.06
+WRONG_M = WRONG_FIX_M
+
+
+def misplacement_m(positions_m: ArrayLike, angles_deg: Sequence[float | None], true_deg: Sequence[float]) -> float:
+    """The furthest that these angles put one antenna off, seen from any other. One that is None counts as true."""
+    solved_deg = [true if own is None else own for own, true in zip(angles_deg, true_deg, strict=True)]
+    turn = ned_from_body(*map(math.radians, solved_deg)) - ned_from_body(*map(math.radians, true_deg))
+    moved_m = np.asarray(positions_m) @ turn.T
+    return math.sqrt(((moved_m[:, None] - moved_m) ** 2).sum(axis=2).max())
 
 
 class Score:
     def __init__(self, voyage: Voyage) -> None:
         self._voyage = voyage
-        self._baselines_m = np.array([far - near for near, far in itertools.combinations(voyage.true_positions_m, 2)])
         self.solutions = self.fixed = self.wrong = 0
         #: By axis, of the latest solution; an axis that it lacks is absent.
         self.true_deg: dict[str, float] = {}
@@ -37,10 +45,9 @@ class Score:
                 error_deg = self.errors_deg[axis] = signed_degrees(angle_deg - self.true_deg[axis])
                 total, count = self._squares.get(axis, (0.0, 0))
                 self._squares[axis] = total + error_deg**2, count + 1
-        solved_deg = [self.true_deg[axis] + self.errors_deg.get(axis, 0.0) for axis in AXES]
-        change = ned_from_body(*np.radians(solved_deg)) - ned_from_body(*np.radians(true_deg))
+        angles_deg = solution.heading_deg, solution.pitch_deg, solution.roll_deg
         self.fixed += 1
-        self.wrong += bool(np.linalg.norm(self._baselines_m @ change.T, axis=1).max() > WRONG_M)
+        self.wrong += misplacement_m(self._voyage.true_positions_m, angles_deg, true_deg) > WRONG_FIX_M
 
     @property
     def rms_deg(self) -> dict[str, float]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attitude_daemon.core.maths.arrays import Floats, Integers
+from attitude_daemon.core.maths.arrays import Flags, Floats, Integers
 from attitude_daemon.simulate.motion import Motion, Places
 from drivers.records import Ephemeris
 
@@ -34,6 +34,7 @@ class Pose:
     speed_m_s: float
     course_deg: float
     ephemerides: tuple[Ephemeris, ...] = field(default=(), kw_only=True)  #: those that come on the air now
+    heave_m: float = field(default=0.0, kw_only=True)  #: positive up, about the mean level
 
 
 @dataclass(slots=True, eq=False)
@@ -45,6 +46,7 @@ class Truth(Pose):
     phase_sd_m: Floats  #: (signals): white noise and multipath together, of one receiver
     ambiguities: Integers  #: (antennas, signals); their double differences are the integers to find
     slips: tuple[Slip, ...] = ()
+    held: Flags | None = None  #: (antennas, signals); in surroundings, an antenna's observations are only of these
 
 
 def pose_columns(motion: Motion, start_gps_s: float, elapsed_s: Floats, places: Places) -> list[list[float]]:

@@ -14,6 +14,7 @@ from attitude_daemon.core.maths.frames import ecef_from_geodetic, ned_from_ecef
 from attitude_daemon.simulate import ranges
 from attitude_daemon.simulate.clocks import ReceiverClocks, Ticks
 from attitude_daemon.simulate.motion import Places, Track
+from attitude_daemon.simulate.rays import Rays
 from attitude_daemon.simulate.receivers import Arrivals, Measurements, Receivers, signal_table
 from attitude_daemon.simulate.scenario import Scenario
 from attitude_daemon.simulate.sky import Sky
@@ -79,6 +80,14 @@ class _Passage:
         directions_ned = self._choose_satellites(self._start_gps_s)
         by_elevation = self._sky.satellites[self._sources[np.argsort(directions_ned[self._sources, 2])]]
         self._receivers = Receivers(scenario, self._signals, by_elevation, np.random.default_rng([scenario.seed, 4]))
+        self._rays = scenario.surroundings and Rays(
+            scenario.surroundings,
+            scenario.motion,
+            voyage.true_positions_m,
+            self._signals["wavelength_m"],
+            np.random.default_rng([scenario.seed, 6]),
+        )
+        self._repeater_ecef_m: Floats | None = None
 
     def block(self, counts: Integers) -> Iterator[tuple[Truth, list[Epoch | None]]]:
         elapsed_s = counts / self._scenario.rate_hz
@@ -88,7 +97,9 @@ class _Passage:
         ticks = self._clocks.tick(elapsed_s)
         places = self._track.places(elapsed_s, np.column_stack([ticks.instants_s, 0 * elapsed_s]), self._points_m)
         self._place = tuple(places.geodetic[-1, -1].tolist())
-        arrivals, directions_ned = self._arrivals(elapsed_s, ticks, places, tracked)
+        arrivals, directions_ned = self._arrivals(elapsed_s, ticks, self._receiving(elapsed_s, places), tracked)
+        if self._rays:
+            arrivals = arrivals._replace(bent=self._rays.bend(elapsed_s, directions_ned, tracked))
         measured = self._receivers.measure(counts, tracked, arrivals)
         truths = self._truths(elapsed_s, places, directions_ned, measured)
         truths[0].ephemerides = tuple(renewed)
@@ -104,6 +115,17 @@ class _Passage:
             self._sources = _typical_choice(directions_ned, visible, self._sources, wanted, self._rng)
         return directions_ned
 
+    def _receiving(self, elapsed_s: Floats, places: Places) -> Places:
+        """Where the satellites' signals are picked up: at the antennas, or at a repeater's own."""
+        if not self._rays or not (repeated := self._rays.repeated(elapsed_s)).any():
+            return places
+        if self._repeater_ecef_m is None:
+            first = repeated.argmax()
+            self._repeater_ecef_m = places.ecef_m[first, -1] + self._rays.repeater_ned_m() @ places.ned_from_ecef[first]
+        repeated = repeated[:, None, None]
+        ecef_m = np.where(repeated, self._repeater_ecef_m, places.ecef_m)
+        return places._replace(ecef_m=ecef_m, velocity_ecef_m_s=places.velocity_ecef_m_s * ~repeated)
+
     def _arrivals(self, elapsed_s: Floats, ticks: Ticks, places: Places, tracked: Integers) -> tuple[Arrivals, Floats]:
         orbits, instants_s = self._sky.orbits[self._sources], elapsed_s[:, None] + ticks.instants_s
         ranges_m, rates_m_s, directions = ranges.trace(
@@ -117,7 +139,9 @@ class _Passage:
         group_delay_m = SPEED_OF_LIGHT_M_S * orbits["group_delay_s"]
         by_satellite = (ranges_m, rates_m_s, ranges.ionosphere_l1_m(sines), group_delay_m, np.arcsin(sines))
         columns = np.searchsorted(self._sources, self._signals["source"][tracked])
-        return Arrivals(*(values.take(columns, -1) for values in by_satellite)), directions_ned.take(columns, 1)
+        return Arrivals._make([*(values.take(columns, -1) for values in by_satellite), None]), directions_ned.take(
+            columns, 1
+        )
 
     def _truths(self, elapsed_s: Floats, places: Places, directions_ned: Floats, measured: Measurements) -> list[Truth]:
         scenario = self._scenario
@@ -125,6 +149,8 @@ class _Passage:
         poses = pose_columns(scenario.motion, self._start_gps_s, elapsed_s, places)
         columns = (*poses, measured.lit.tolist(), directions_ned, phase_sd_m, measured.ambiguities)
         truths = list(itertools.starmap(Truth, zip(*columns, strict=True)))
+        for epoch, heave_m in enumerate(scenario.motion.heave_at_m(elapsed_s).tolist()):
+            truths[epoch].heave_m, truths[epoch].held = heave_m, None if measured.held is None else measured.held[epoch]
         for epoch, antenna, column in np.argwhere(measured.slips).tolist():
             signal, cycles = measured.observations[epoch, antenna, column], measured.slips[epoch, antenna, column]
             slip = Slip(antenna, int(signal["satellite"]), int(signal["band"]), int(cycles), bool(signal["flags"]))
@@ -135,10 +161,13 @@ class _Passage:
         first_week, first_tow_s = divmod(self._start_gps_s, WEEK_S)
         weeks, tows_s = np.divmod(np.round(first_tow_s + elapsed_s[:, None] + ticks.tags_s, 9), WEEK_S)
         rows = zip((weeks + first_week).astype(int).tolist(), tows_s.tolist(), measured.sent.tolist(), strict=True)
-        for observations, lit, row in zip(measured.observations, measured.lit.tolist(), rows, strict=True):
+        held = measured.lit[:, None, None] & (True if measured.held is None else measured.held)
+        held = np.broadcast_to(held, measured.observations.shape)
+        observations, ends = measured.observations.ravel().compress(held.ravel()), held.sum(axis=2).cumsum().tolist()
+        parts = (observations[start:end] for start, end in itertools.pairwise([0, *ends]))
+        for row in rows:
             yield [
-                Epoch(week, tow_s, observations[antenna] if lit else observations[antenna, :0]) if sent else None
-                for antenna, (week, tow_s, sent) in enumerate(zip(*row, strict=True))
+                Epoch(week, tow_s, part) if sent else None for week, tow_s, sent, part in zip(*row, parts, strict=False)
             ]
 
 
@@ -151,6 +180,8 @@ def _drawn(scenario: Scenario) -> Scenario:
     scenario = replace(scenario, true_positions_m=true_m.tolist(), tape_error_m=0.0)
     if scenario.motion.heading_deg is None:
         scenario = replace(scenario, motion=replace(scenario.motion, heading_deg=heading_deg))
+    if scenario.motion.wave_seed is None:
+        scenario = replace(scenario, motion=replace(scenario.motion, wave_seed=scenario.seed))
     under_qzss = any(signal[0] == "J" for signal in scenario.signals)
     for _ in range(50):
         draws = {
