@@ -4,12 +4,14 @@ import asyncio
 import logging
 import time
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from pathlib import Path
 
 import msgspec
 
 from attitude_daemon.config.bridge import OutputSettings
+from attitude_daemon.model.motion import Kinematics
 from attitude_daemon.model.solution import Solution
 from attitude_daemon.service.bridge.ports import Port, keep_trying, open_port
 
@@ -30,7 +32,12 @@ class OutputStatus(msgspec.Struct, kw_only=True):
 
 
 class Bridge:
-    def __init__(self, outputs: Sequence[OutputSettings]) -> None:
+    def __init__(
+        self,
+        outputs: Sequence[OutputSettings],
+        state_directory: Path | None = None,
+        kinematics: Callable[[bool], Kinematics] | None = None,
+    ) -> None:
         self._outputs = [_Output(settings) for settings in outputs]
 
     async def run(self) -> None:
@@ -42,6 +49,13 @@ class Bridge:
         for output in self._outputs:
             output.stream.update(solution, measured_monotonic_s)
             output.wake.set()
+
+    def follow(self, solution: Solution, measured_monotonic_s: float) -> None:
+        """Like `publish`, for the solution that an inertial sensor has carried on from the last epoch."""
+        self.publish(solution, measured_monotonic_s)
+
+    def warnings(self) -> list[str]:
+        return []
 
     def status(self) -> list[OutputStatus]:
         return [output.status() for output in self._outputs]

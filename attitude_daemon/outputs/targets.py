@@ -1,0 +1,25 @@
+"""What can be told of an output or an aid without opening it."""
+
+import os
+import stat
+from importlib.util import find_spec
+
+from attitude_daemon.config.bridge import Address, OutputSettings
+
+
+def output_problem(settings: OutputSettings) -> str | None:
+    """Why this output cannot work however long we wait. A device that is not plugged in is no such problem."""
+    if settings.format == "nmea2000" and not (find_spec("nmea2000") and find_spec("can")):
+        return "NMEA 2000 needs an extra of this package: pip install 'attitude-daemon[nmea2000]', then restart"
+    return path_problem(settings.address)
+
+
+def path_problem(address: Address) -> str | None:
+    try:
+        mode = os.stat(address.host).st_mode if address.kind == "serial" else stat.S_IFCHR
+    except OSError:
+        return None
+    if stat.S_ISCHR(mode):
+        return None
+    kind = {stat.S_IFREG: "a plain file", stat.S_IFDIR: "a folder", stat.S_IFIFO: "a named pipe"}
+    return f"this is {kind.get(stat.S_IFMT(mode), 'a socket or disk')}: name a serial device or a network address"
