@@ -9,6 +9,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import IO, TypeAlias
 
 from drivers.errors import InputError
@@ -20,6 +21,12 @@ Chunks: TypeAlias = Iterator[tuple[bytes, float]]
 
 CHUNK_BYTES = 1 << 18
 MAX_LINE_BYTES = 65_536
+#: Real logs shrink by 2 to 15 times, and about 20 with Hatanaka's method as well.
+MAX_EXPANSION = 100
+#: What any file may unpack to: a second or two of work, for decoders and for readers of lines.
+_FREE_BYTES, _FREE_TEXT_BYTES = 64_000_000, 2_000_000
+#: Opening a gzip member takes as long as unpacking so many bytes, even if it is empty.
+_MEMBER_BYTES = 1024
 _HEAD_BYTES = 1024
 _MAX_LAYERS = 3
 _GZIP = b"\x1f\x8b\x08"
@@ -30,8 +37,37 @@ _RINEX_LABEL = re.compile(rb"RINEX VERS", re.IGNORECASE)
 _log = logging.getLogger(__name__)
 
 
-def read_chunks(path: Path | str) -> Chunks:
-    """The content of a file, or of a folder's files in name order. A cut file gives what it has."""
+class _Allowance:
+    """How much unpacking may give. It grows with what is read from the disk, so a bomb is refused at its start."""
+
+    def __init__(self, free_bytes: int) -> None:
+        self._free_bytes = self._left_bytes = free_bytes
+
+    def earning(self, chunks: Chunks) -> Chunks:
+        for data, fraction in chunks:
+            self._left_bytes += MAX_EXPANSION * len(data)
+            yield data, fraction
+
+    def spending(self, path: Path, chunks: Chunks) -> Chunks:
+        for data, fraction in chunks:
+            self.spend(path, len(data))
+            yield data, fraction
+
+    def spend(self, path: Path, count: int) -> None:
+        self._left_bytes -= count
+        if self._left_bytes < 0:
+            raise InputError(
+                f"{path}: unpacks to more than the limit of {self._free_bytes // 10**6} MB plus {MAX_EXPANSION} times "
+                "its size, which no real log does; if you trust it, unpack it first"
+            )
+
+
+def read_chunks(path: Path | str, free_bytes: int = _FREE_BYTES) -> Chunks:
+    """The content of a file, or of a folder's files in name order. A cut file gives what it has.
+
+    Packed content is refused beyond `free_bytes` plus MAX_EXPANSION times what it came from.
+    """
+    allowance = _Allowance(free_bytes)
     try:
         files = _files_of(Path(path))
         sizes = [file.stat().st_size for file in files]
@@ -41,7 +77,7 @@ def read_chunks(path: Path | str) -> Chunks:
     for file, size in zip(files, sizes, strict=True):
         try:
             with file.open("rb") as stream:
-                for data, fraction in _content(file, _raw(stream), follows_another=done > 0):
+                for data, fraction in _content(file, _raw(stream), allowance, follows_another=done > 0):
                     yield data, (done + fraction * size) / total
         except OSError as error:
             raise unreadable(file, error) from None
@@ -51,7 +87,7 @@ def read_chunks(path: Path | str) -> Chunks:
 def read_lines(path: Path | str) -> Iterator[str]:
     """The lines of a text file of any length, however it was saved or packed, without their ends."""
     rest = b""
-    for data, _ in read_chunks(path):
+    for data, _ in read_chunks(path, _FREE_TEXT_BYTES):
         data = rest + data
         # A last CR may be half of a line end.
         end = max(data.rfind(b"\n"), data.rstrip(b"\r").rfind(b"\r") if b"\n" not in data else -1) + 1
@@ -103,14 +139,14 @@ def _peek(chunks: Chunks) -> tuple[bytes, Chunks]:
     return head[:_HEAD_BYTES], itertools.chain([(head, fraction)] if head else [], chunks)
 
 
-def _content(path: Path, chunks: Chunks, follows_another: bool) -> Chunks:
-    head, chunks = _peek(chunks)
+def _content(path: Path, chunks: Chunks, allowance: _Allowance, follows_another: bool) -> Chunks:
+    head, chunks = _peek(allowance.earning(chunks))
     for layer in itertools.count():
         if not (head.startswith(_GZIP) or _COMPRESS.match(head)):
             break
         if layer == _MAX_LAYERS:
             raise InputError(f"{path}: compressed more than {_MAX_LAYERS} times over")
-        head, chunks = _peek((_gunzip if head.startswith(_GZIP) else _uncompress)(path, chunks))
+        head, chunks = _peek((_gunzip if head.startswith(_GZIP) else _uncompress)(path, chunks, allowance))
     if _OTHER_ARCHIVE.match(head):
         raise InputError(f"{path}: this kind of archive must be unpacked first; gzip and .Z are read as they are")
     if (encoding := wide_encoding(head)) and _is_mostly_ascii(head[:256].decode(encoding, errors="replace")):
@@ -119,7 +155,7 @@ def _content(path: Path, chunks: Chunks, follows_another: bool) -> Chunks:
         if b"\n" not in head:
             chunks = ((data.replace(b"\r", b"\n"), fraction) for data, fraction in chunks)
         if b"CRINEX VERS" in head:
-            chunks = _expand_hatanaka(path, chunks)
+            chunks = allowance.spending(path, _expand_hatanaka(path, chunks))
         if follows_another:
             yield b"\n", 0.0  # the file before may end in mid-line
     yield from chunks
@@ -136,7 +172,7 @@ def _to_utf8(chunks: Chunks, encoding: str) -> Chunks:
         yield decoder.decode(data).encode(), fraction
 
 
-def _gunzip(path: Path, chunks: Chunks) -> Chunks:
+def _gunzip(path: Path, chunks: Chunks, allowance: _Allowance) -> Chunks:
     """Unlike the gzip module, this keeps every byte before a cut or a fault."""
     inflater, before = zlib.decompressobj(31), 0.0
     for data, fraction in chunks:
@@ -145,6 +181,7 @@ def _gunzip(path: Path, chunks: Chunks) -> Chunks:
             if inflater.eof:
                 if not (data := data.lstrip(b"\0")):
                     break
+                allowance.spend(path, _MEMBER_BYTES)
                 inflater = zlib.decompressobj(31)
             saved = inflater.copy()
             try:
@@ -154,6 +191,7 @@ def _gunzip(path: Path, chunks: Chunks) -> Chunks:
                 yield _up_to_fault(saved, data), fraction
                 return
             data = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
+            allowance.spend(path, len(content))
             more = len(content) == CHUNK_BYTES
             if content:
                 yield content, fraction - (fraction - before) * len(data) / size
@@ -179,13 +217,19 @@ def _spool(chunks: Chunks) -> Iterator[IO[bytes]]:
         yield file
 
 
-def _uncompress(path: Path, chunks: Chunks) -> Chunks:
+def _uncompress(path: Path, chunks: Chunks, allowance: _Allowance) -> Chunks:
     import ncompress
 
     with _spool(chunks) as packed, _spool(iter(())) as content:
+
+        def write(data: bytes) -> int:
+            allowance.spend(path, len(data))
+            return content.write(data)
+
         try:
-            ncompress.decompress(packed, content)
+            ncompress.decompress(packed, SimpleNamespace(write=write))
         except ValueError:
+            allowance.spend(path, 0)  # ncompress may have made its own error of ours
             _log.warning("%s: the .Z data is damaged; what comes before the damage is used", path)
         content.seek(0)
         yield from _raw(content)

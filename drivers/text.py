@@ -18,6 +18,10 @@ _MARKS = (
 _LATIN_TEXT = frozenset(b"\t\n\r" + bytes(range(32, 127)) + bytes(range(160, 256)))
 
 
+class MissingFile(InputError):
+    """A file that is not there, or not yet: its disk may still be mounting."""
+
+
 def wide_encoding(start: bytes) -> str | None:
     """The UTF-16 or UTF-32 codec of text that begins so, with a byte-order mark or without; else None."""
     for mark, encoding in _MARKS:
@@ -59,4 +63,5 @@ def read_text(path: Path | str, limit_bytes: int) -> str:
 def unreadable(path: Path | str, error: Exception) -> InputError:
     """The user's message for a file that cannot be opened or read."""
     cause = getattr(error, "strerror", None) or str(error)
-    return InputError(f"{path}: {cause[:1].lower()}{cause[1:]}")
+    kind = MissingFile if isinstance(error, FileNotFoundError) else InputError
+    return kind(f"{path}: {cause[:1].lower()}{cause[1:]}")

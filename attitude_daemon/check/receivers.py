@@ -2,11 +2,10 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from attitude_daemon.check.finding import Finding
 from attitude_daemon.check.listen import MOST_FILE_BYTES, Hearing
-from attitude_daemon.check.stream import AntennaInput
 from attitude_daemon.config import Antenna
 from drivers.baud import SAFE_LOAD, line_load, sufficient_baud
 
@@ -47,7 +46,7 @@ def judge_source(hearing: Hearing) -> Iterator[Finding]:
     yield from _judge_stream(hearing, str(protocol))
     if stream.inputs:
         for antenna in hearing.antennas:
-            yield from _judge_antenna(antenna, stream.inputs.get(antenna.input), named=len(hearing.antennas) > 1)
+            yield from _judge_antenna(antenna, hearing)
         yield from _judge_baud(hearing)
     else:
         yield Finding("problem", f"no raw measurements: {_how_to_get_measurements(hearing, str(protocol))}")
@@ -99,10 +98,22 @@ def _how_to_get_measurements(hearing: Hearing, protocol: str) -> str:
     return f"turn on {needed} with the maker's tool{automatic}"
 
 
-def _judge_antenna(antenna: Antenna, heard: AntennaInput | None, named: bool) -> Iterator[Finding]:
-    who = f"{antenna.name}: " if named else ""
-    if heard is None:
-        yield Finding("problem", f"{who}no measurements from input {antenna.input}: turn on those of this antenna")
+def no_second_input(antenna: Antenna, others: Iterable[Antenna]) -> str:
+    """Why a stream with measurements has none of this antenna. `others` may be all the antennas of the config."""
+    lack = f"no measurements from input {antenna.input}"
+    for other in others:
+        if other.source == antenna.source and other.input < antenna.input:
+            return (
+                f"{lack}, since it has the same source as {other.name}: give each receiver its own source; "
+                "only if this one has two antennas, turn on the measurements of its second"
+            )
+    return f"{lack}: correct `input`, or turn on the measurements of this antenna"
+
+
+def _judge_antenna(antenna: Antenna, hearing: Hearing) -> Iterator[Finding]:
+    who = f"{antenna.name}: " if len(hearing.antennas) > 1 else ""
+    if (heard := hearing.stream.inputs.get(antenna.input)) is None:
+        yield Finding("problem", who + no_second_input(antenna, hearing.antennas))
         return
     interval_s, phases, tracked = heard.interval_s(), heard.phases(), len(heard.satellites())
     rate = f" at {1 / interval_s:.3g} Hz" if interval_s else ""

@@ -12,12 +12,13 @@ from attitude_daemon.model.limits import CLOSEST_M, FURTHEST_M, MOST_ANTENNAS
 from drivers.errors import InputError
 from drivers.signals import CARRIER_HZ, QZSS, SYSTEM_LETTERS
 from drivers.sources import source_kind
+from drivers.text import MissingFile
 
 #: These describe a receiver, so antennas on one source need to state them only once.
 RECEIVER_KEYS = ("protocol", "baud", "configure", "rate_hz", "serial_number")
 #: A missing path with such an ending is a mistyped file. Any other may be a device that is not plugged in yet.
 _RECORDING = re.compile(
-    r"(?i).*\.(ubx|sbf|rtcm\d?|gps|nov\w*|onc\w*|obs|rnx|crx|\d\d[od]|dat|raw|bin|log|asc|txt|gz|z)"
+    r"(?i).*\.(ubx|sbf|rtcm\d?|gps|nov\w*|onc\w*|obs|rnx|crx|\d\d[od]|dat|raw|bin|log|asc|txt|csv|gz|z)"
 )
 _SIGNALS = [
     f"{letter}{band}"
@@ -33,8 +34,8 @@ def check(config: Config, need_positions: bool, need_files: bool) -> None:
         _check_geometry(config)
     _check_signals(config)
     _check_ports(config)
-    if need_files:
-        _check_files(config)
+    if need_files and (missing := missing_files(config)):
+        raise missing[0]
 
 
 def _check_antennas(config: Config) -> None:
@@ -100,23 +101,44 @@ def _check_ports(config: Config) -> None:
         if kind != "tcp":
             claims.append(((kind, port) if port else os.path.realpath(host), label("aid", index), "source"))
         claims.append((("aid", aid.name), label("aid", index), "name"))
+    if config.imu and "://" not in config.imu.source and config.imu.source not in config.sources:
+        claims.append((os.path.realpath(config.imu.source), "imu", "source"))
+    if config.web:
+        claims.append((("tcp", config.web.port), "web", "port"))
     owners: dict[object, str] = {}
     for claim, owner, key in claims:
         if owners.setdefault(claim, owner) != owner:
             raise InputError(f"{config.path}: {owner}: {key}: already used by {owners[claim]}")
 
 
-def _check_files(config: Config) -> None:
+def is_recorded(config: Config) -> bool:
+    """Whether the sources are recordings, and not devices that may be unplugged just now."""
+    return any(
+        os.path.isfile(source) or os.path.isdir(source) or _is_lost_file(source, False) for source in config.sources
+    )
+
+
+def missing_files(config: Config) -> list[MissingFile]:
+    """A fault for each file that the config names and the disk lacks."""
     recorded = any(os.path.isfile(source) or os.path.isdir(source) for source in config.sources)
-    for source, (index, *_) in config.sources.items():
-        awaited = os.path.islink(source) or not (recorded or _RECORDING.fullmatch(source))
-        if source_kind(source) == "file" and not awaited and not os.path.exists(source):
-            raise config.fault(index, "source", f"no such file: {source}")
+    faults = [
+        str(config.fault(index, "source", f"no such file: {source}"))
+        for source, (index, *_) in config.sources.items()
+        if _is_lost_file(source, recorded)
+    ]
+    if config.imu and not config.imu.source.startswith("iio:") and _is_lost_file(config.imu.source, recorded):
+        faults.append(f"{config.path}: imu.source: no such file: {config.imu.source}")
     for file in config.ephemeris.files:
         if not os.path.exists(file):
-            raise InputError(f"{config.path}: ephemeris.files: no such file: {file}")
+            faults.append(f"{config.path}: ephemeris.files: no such file: {file}")
     for key in ("password_file", "ca_file", "cert_file", "key_file"):
-        if (file := getattr(config.mqtt, key)) and not os.path.exists(file):
+        if (secret := getattr(config.mqtt, key)) and not os.path.exists(secret):
             # A password typed here by mistake must not reach the log.
-            shown = "" if key == "password_file" else f": {file}"
-            raise InputError(f"{config.path}: mqtt.{key}: no such file{shown}")
+            shown = "" if key == "password_file" else f": {secret}"
+            faults.append(f"{config.path}: mqtt.{key}: no such file{shown}")
+    return [MissingFile(fault) for fault in faults]
+
+
+def _is_lost_file(source: str, among_recordings: bool) -> bool:
+    meant_as_file = among_recordings or bool(_RECORDING.fullmatch(source))
+    return meant_as_file and "://" not in source and source_kind(source) == "file" and not os.path.lexists(source)

@@ -1,0 +1,61 @@
+"""Naming bytes in which no decoder finds a frame."""
+
+import re
+
+_RAW_MODE = "set the serial server to raw TCP"
+_NO_DECODER = "which is not read: have the receiver send RTCM 3 MSM7, with ephemerides"
+_FEWEST_MARKS = 3
+#: Each with how often it must be seen. The first that fits is taken.
+_SIGNS = (
+    (rb'\{"class":"[A-Z]{3,}"', 1, "this is gpsd's own protocol: write the source as gpsd://host:port/device"),
+    (rb"\ASSH-\d", 1, "this is an SSH server: check the port number"),
+    (rb"\A(HTTP/1|ICY 200|SOURCETABLE 200)", 1, "this is a web server or an NTRIP caster: check the port number"),
+    (rb"\A(\xff[\xfb-\xfe].){2}", 1, f"this is a telnet server, which alters binary data: {_RAW_MODE}"),
+    (rb"(?i)(login|password): ?\Z", 1, "it asks for a login: use a port that sends data without one"),
+    (
+        rb"(?i)b5 ?62 ?0[0-9a] ?[0-9a-f]{2}|aa ?44 ?12 ?1c",
+        _FEWEST_MARKS,
+        "this is a hex dump: log the bytes themselves",
+    ),
+    (rb"\xef\xbf\xbd", 20, "this is binary data that was saved as text, which ruins it: log the bytes themselves"),
+    (rb"5b\x02[\x13\x15]", _FEWEST_MARKS, "this is UBX without its eighth bit: set the line to 8N1"),
+    (rb"\xb0\xb3\xa0\xa2", _FEWEST_MARKS, f"this is SiRF binary, {_NO_DECODER}"),
+    (rb"\r\n\xa0\xa1", _FEWEST_MARKS, f"this is SkyTraq binary, {_NO_DECODER}"),
+    (rb"\$BIN", _FEWEST_MARKS, f"this is Hemisphere binary, {_NO_DECODER}"),
+    (rb"~~005", _FEWEST_MARKS, f"this is Javad's or Topcon's GREIS, {_NO_DECODER}"),
+    (rb"\x10\x03\x10", 10, f"this is Trimble's TSIP or NVS's BINR, {_NO_DECODER}"),
+    (rb"\x03\x02.[\x40\x55\x57]", _FEWEST_MARKS, f"this is Trimble's RT17, RT27 or GSOF, {_NO_DECODER}"),
+)
+#: The starts of UBX, NovAtel, Unicore and SBF measurements, and of MSM.
+_FRAME_START = re.compile(rb"\xb5b\x02[\x13\x15]|\xaaD[\x12\xb5]|\$@..\xbb[\x0f\x2f]|\xd3[\0-\3].[\x43-\x46]", re.S)
+#: In random bytes, the signs above would come by chance only in megabytes.
+_MOST_BYTES = 65_536
+_FEWEST_BYTES = 64
+
+
+def what_it_is(data: bytes) -> str | None:
+    """The cause and its cure, where the bytes show one. Those of a wrong baud rate show none."""
+    data = data[:_MOST_BYTES]
+    for pattern, fewest, words in _SIGNS:
+        if len(re.findall(pattern, data, re.S)) >= fewest:
+            return words
+    if len(data) >= _FEWEST_BYTES and not data.strip(b"\0"):
+        return "these are all zeros: a file was never filled, or a line is held low or far too fast"
+    return how_it_is_mangled(data)
+
+
+def how_it_is_mangled(data: bytes) -> str | None:
+    """For a known protocol whose frames fail their checksums because something on the way took it for text."""
+    data = data[:_MOST_BYTES]
+    if len(_FRAME_START.findall(data)) < _FEWEST_MARKS:
+        return None
+    # Chance puts a given byte beside another once in some hundreds, so "always" needs few samples.
+    runs = re.findall(rb"\xff+", data[:-1].rstrip(b"\xff").lstrip(b"\xff"))
+    odd_runs = sum(len(run) % 2 for run in runs) - len(re.findall(rb"(?<!\xff)\xff[\xfb-\xfe]", data[:_FEWEST_BYTES]))
+    if len(runs) >= 8 and odd_runs <= 0:
+        return f"each byte 255 comes twice, as through telnet or RFC 2217: {_RAW_MODE}"
+    if data.count(b"\r\0") >= max(8, data.count(b"\r") - data.count(b"\r\n") - 1):
+        return f"a zero follows each byte 13, as through telnet: {_RAW_MODE}"
+    if data.count(b"\r\n") >= max(8, data.count(b"\n") - 1) and not re.search(rb"\*[0-9A-F]{2}\r\n", data):
+        return "line ends were put into the binary data: use raw mode on a link, and binary mode to copy a file"
+    return None
