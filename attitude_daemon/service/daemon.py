@@ -17,6 +17,7 @@ from attitude_daemon.model.solution import Event, Solution
 from attitude_daemon.pipeline import Pipeline, listed_ephemerides
 from attitude_daemon.service.bridge import Bridge
 from attitude_daemon.service.bridge.aids import Aids
+from attitude_daemon.service.clocks import date_warning
 from attitude_daemon.service.logs import without_numbers
 from attitude_daemon.service.mqtt.connection import BrokerAccess
 from attitude_daemon.service.mqtt.publisher import Publisher
@@ -28,6 +29,7 @@ from attitude_daemon.service.state import StateFile
 from attitude_daemon.service.status import Status
 from attitude_daemon.service.status.health import ReceiverWatch, axis_states, latency
 from attitude_daemon.service.supervise import cancel, log_fault, supervise
+from attitude_daemon.streams.freshness import is_stale
 from drivers import detect
 
 if TYPE_CHECKING:
@@ -42,6 +44,7 @@ _LOG_LEVELS = {
     **dict.fromkeys(("slip", "outlier"), logging.DEBUG),
     **dict.fromkeys(("fix_won", "link_up", "link_back"), logging.INFO),
 }
+_STATUS_EVENTS = ("fix_won", "fix_lost", "coasting_ended")
 
 _log = logging.getLogger(__name__)
 
@@ -149,7 +152,7 @@ class Daemon:
         await player.run()
 
     def _emit(self, solution: Solution, measured_s: float, arrived_s: float | None) -> None:
-        self._latest = solution
+        before, self._latest = self._latest, solution
         try:
             self._publisher.solution(solution, arrived_s)
         except Exception as error:
@@ -158,7 +161,10 @@ class Daemon:
             self._bridge.publish(solution, measured_s)
         except Exception as error:
             log_fault("the bridge outputs", error)
-        for event in self._pipeline.solver.take_events():
+        events = self._pipeline.solver.take_events()
+        if is_stale(before) or is_stale(solution):  # the solver knows nothing of age
+            events = [*(one for one in events if one.kind not in _STATUS_EVENTS), *_status_events(before, solution)]
+        for event in events:
             self._report(event)
 
     def _report(self, event: Event) -> None:
@@ -172,7 +178,7 @@ class Daemon:
 
     async def _publish_status(self) -> NoReturn:
         if self._latest.reason is None and not self._latest.valid:
-            self._latest = self._pipeline.idle(None)
+            self._latest = self._solving.freshness.judge_idle(self._pipeline.idle(None), time.monotonic())
         due_s = time.monotonic()
         while True:
             self._pipeline.intake.share_date()
@@ -183,8 +189,11 @@ class Daemon:
             await asyncio.sleep(due_s - time.monotonic())
 
     def _status(self) -> Status:
-        health, solution, now_s = self._pipeline.solver.health(), self._latest, time.monotonic()
+        health, freshness, now_s = self._pipeline.solver.health(), self._solving.freshness, time.monotonic()
+        solution, gps_s = freshness.latest(now_s), freshness.gps_s(now_s)
         problems = [part.problem for part in (self._recorder, self._state) if part and part.problem]
+        if solution.valid and gps_s and not self._player and (warning := date_warning(gps_s)):
+            problems.append(warning)
         return Status(
             valid=solution.valid,
             uptime_s=round(now_s - self._started_s, 1),
@@ -205,6 +214,7 @@ class Daemon:
             aids=self._aids.status(),
             outputs=self._bridge.status(),
             problems=[*health.warnings, *problems],
+            lag_s=None if freshness.age_s is None else round(freshness.age_s, 3),
         )
 
     def _announce(self, status: Status) -> None:
@@ -234,6 +244,14 @@ class Daemon:
 
 def _start(name: str, run: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
     return asyncio.create_task(supervise(name, run), name=name)
+
+
+def _status_events(before: Solution, now: Solution) -> list[Event]:
+    if now.status == "fixed":
+        return [Event(kind="fix_won", message="the data is fresh again")]
+    if before.valid:
+        return [Event(kind="fix_lost" if before.status == "fixed" else "coasting_ended", message=now.reason or "")]
+    return []
 
 
 def _load_kernels(config: Config) -> None:

@@ -23,38 +23,10 @@ from attitude_daemon.service.status import ReceiverStatus, Status
 from attitude_daemon.service.status.health import axis_states
 from attitude_daemon.service.status.screen import render
 from attitude_daemon.simulate import Scenario, Voyage
-from attitude_daemon.streams.freshness import GpsClock
 from tests.config.test_config import PAIR
 from tests.service.harness import free_port, write_config
 
 DOCS = Path(__file__).parents[2] / "docs"
-START_GPS_S = 1.4e9
-
-
-def test_the_clock_ignores_jitter_and_knows_a_burst_of_old_epochs():
-    clock = GpsClock()
-    assert clock.gps_s(0.0) is None
-    assert all(clock.hear(START_GPS_S + count / 10, count / 10 + 0.03 * (count % 3)) for count in range(50))
-    assert clock.gps_s(7.0) == pytest.approx(START_GPS_S + 7, abs=1e-5)
-    burst = [clock.hear(START_GPS_S + count / 10, 9.05) for count in range(50, 91)]
-    assert burst == [False] * 26 + [True] * 15
-
-
-def test_the_clock_follows_a_lasting_delay():
-    clock = GpsClock()
-    fresh = [clock.hear(START_GPS_S + count / 10, count / 10 + 4 * (count >= 50)) for count in range(100)]
-    assert not fresh[50] and all(fresh[62:])
-    assert clock.monotonic_s(START_GPS_S + 10) == pytest.approx(14, abs=1e-5)
-
-
-def test_the_clock_does_not_follow_a_backlog_that_builds_up_and_stays():
-    clock = GpsClock()
-    for count in range(6000):
-        clock.hear(START_GPS_S + count / 10, count / 10 + min(count / 20, 5))
-    assert clock.backlog_s == pytest.approx(5, abs=0.6)
-    assert clock.monotonic_s(START_GPS_S + 600) == pytest.approx(600, abs=0.6)
-    clock.hear(START_GPS_S + 605, 605)
-    assert clock.backlog_s == 0
 
 
 def test_an_hour_of_flapping_logs_a_line_a_minute_and_hides_nothing_else():

@@ -61,3 +61,4 @@ class Status(msgspec.Struct, kw_only=True):
     aids: list[AidStatus] = []
     outputs: list[OutputStatus] = []
     problems: list[str] = []  #: those that belong to no one receiver, aid or output
+    lag_s: float | None = None  #: the age of the latest epoch when it was solved

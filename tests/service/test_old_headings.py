@@ -1,0 +1,142 @@
+"""Links that are slow, hold data or delay it, and a daemon that is paused: no old heading is valid anywhere."""
+
+import math
+import signal
+import socket
+import time
+from contextlib import suppress
+
+import pytest
+
+from attitude_daemon.config import load_config
+from attitude_daemon.model.solution import AidReading
+from attitude_daemon.pipeline import Pipeline
+from attitude_daemon.service.clocks import date_warning, skew_s
+from attitude_daemon.service.solving import SolvingLoop
+from attitude_daemon.simulate import ARRAYS, Motion, Scenario, Voyage
+from attitude_daemon.simulate.logs import antenna_tables
+from attitude_daemon.streams.freshness import is_stale
+from tests.service.harness import aboard, attitude, is_fixed, wait_for
+
+TURN_DEG_S, RATE_HZ = 3.0, 5
+TURNING = Motion(turn_rate_deg_s=0.0, steady_turn_deg_s=TURN_DEG_S)
+FAULT_BEGINS_S, FAULT_ENDS_S, END_S = 20, 60, 66
+
+
+def sail(folder, delay_s, array="pair"):
+    """The daemon's loop on a simulated clock, with an honest gyro. `delay_s` takes antenna and time into the fault.
+
+    Gives when each solution was published, and the solver's events.
+    """
+    voyage = Voyage(Scenario(duration_s=END_S, rate_hz=RATE_HZ, motion=TURNING, positions_m=ARRAYS[array]))
+    (folder / "vessel.toml").write_text(antenna_tables(voyage, [f"tty{name}" for name in voyage.names], ""))
+    pipeline, published, now_s = Pipeline(load_config(folder / "vessel.toml")), [], 0.0
+    loop = SolvingLoop(pipeline, 1.0, lambda solution, *_: published.append((now_s, solution)), lambda: now_s)
+    for ephemeris in voyage.ephemerides:
+        pipeline.take(ephemeris)
+
+    arrivals = [(tick / 10 + 0.01, None, None) for tick in range(10 * END_S)]
+    for truth, epochs in voyage.epochs():
+        sent_s = truth.elapsed_s
+        for antenna, epoch in enumerate(epochs):
+            late_s = delay_s(antenna, sent_s - FAULT_BEGINS_S) if FAULT_BEGINS_S <= sent_s else 0.0
+            arrivals.append((max(min(sent_s + late_s, FAULT_ENDS_S), sent_s), antenna, epoch))
+    for arrives_s, antenna, epoch in sorted(arrivals, key=lambda arrival: arrival[0]):
+        while loop.due_s < arrives_s:
+            loop.give_up_waiting(now_s := max(loop.due_s, now_s))
+        now_s = arrives_s
+        if antenna is None and (gps_s := loop.gps_now()):
+            heading_deg = voyage.attitude_deg(voyage.start_gps_s + now_s)[0] + 2
+            pipeline.solver.aid(AidReading(sensor="gyro", gps_s=gps_s, heading_deg=heading_deg))
+        elif epoch is not None:
+            loop.deliver(pipeline.intake.sources[antenna], [epoch], now_s)
+
+    for at_s, solution in [pair for pair in published if pair[1].valid]:
+        error_deg = math.remainder(solution.heading_deg - voyage.attitude_deg(voyage.start_gps_s + at_s)[0], 360)
+        assert abs(error_deg) < 0.5 * TURN_DEG_S + 4 * solution.heading_sd_deg
+    assert all(solution.status == "fixed" for at_s, solution in published if at_s > FAULT_ENDS_S + 1)
+    return published, pipeline.solver.take_events()
+
+
+@pytest.mark.parametrize(
+    ("delay_s", "stale_from_s"),
+    [
+        pytest.param(lambda antenna, since_s: 0.04 * since_s, 34, id="slow by 4 %"),
+        pytest.param(lambda antenna, since_s: 2 * since_s, 22, id="a third of the speed"),
+        pytest.param(lambda antenna, since_s: 4.0, 24, id="a lasting delay"),
+        pytest.param(lambda antenna, since_s: 35.0, 55, id="a long delay"),
+        pytest.param(lambda antenna, since_s: max(25 - 0.3 * since_s, 0), 45, id="held, then drained slowly"),
+    ],
+)
+def test_while_all_links_lag_everything_is_stale_and_the_gyro_is_not_blamed(tmp_path, delay_s, stale_from_s):
+    published, events = sail(tmp_path, delay_s)
+    lagging = [solution for at_s, solution in published if stale_from_s <= at_s < FAULT_ENDS_S]
+    assert len(lagging) > 20 and all(map(is_stale, lagging))
+    assert {(one.status, one.heading_deg, one.latitude_deg, one.heave_m) for one in lagging} == {("none", *[None] * 3)}
+    assert "aid_proven" in (kinds := {event.kind for event in events}) and "aid_rejected" not in kinds
+
+
+def test_waiting_for_one_slow_link_of_two_counts_as_age(tmp_path):
+    published, _ = sail(tmp_path, lambda antenna, since_s: antenna * min(0.1 * since_s, 1.2))
+    assert {is_stale(solution) for at_s, solution in published if 30 < at_s < FAULT_ENDS_S} == {True}
+
+
+def test_one_slow_link_of_three_costs_no_heading(tmp_path):
+    published, _ = sail(tmp_path, lambda antenna, since_s: (antenna == 2) * 0.2 * since_s, "triangle")
+    assert all(solution.valid for at_s, solution in published if at_s > FAULT_BEGINS_S)
+
+
+def test_slow_links_do_not_set_the_time_when_the_prompt_one_fails(tmp_path):
+    published, _ = sail(tmp_path, lambda antenna, since_s: 5 if antenna else 99 * (since_s > 10), "triangle")
+    assert {is_stale(solution) for at_s, solution in published if 37 < at_s < FAULT_ENDS_S} == {True}
+
+
+def test_the_computers_date_warns_of_a_delay_that_was_always_there():
+    now_gps_s = time.time() - 315_964_800 + 18
+    assert "behind this computer's" in date_warning(now_gps_s - 30)
+    assert date_warning(now_gps_s + 30) is date_warning(now_gps_s - 86_400) is None
+
+
+def test_a_suspend_and_a_slewed_clock_count_as_skew(monkeypatch):
+    clocks_s = {time.CLOCK_MONOTONIC: 103.0, time.CLOCK_MONOTONIC_RAW: 100.0, time.CLOCK_BOOTTIME: 163.0}
+    monkeypatch.setattr(time, "clock_gettime", clocks_s.get)
+    assert skew_s() == 60 - 3
+
+
+def drained(plotter):
+    lines = []
+    with suppress(BlockingIOError):
+        while True:
+            lines.append(plotter.recv(256, socket.MSG_DONTWAIT))
+    return lines
+
+
+def test_one_verdict_for_mqtt_nmea_and_status_after_a_pause_and_in_a_lag(tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as plotter:
+        plotter.bind(("127.0.0.1", 0))
+        output = f'[[output]]\nsentences = ["HDT"]\ntarget = "udp://127.0.0.1:{plotter.getsockname()[1]}"'
+        with aboard(tmp_path, Scenario(duration_s=math.inf, rate_hz=RATE_HZ, motion=TURNING), output) as ship:
+            ship.heard.next_solution(is_fixed)
+            ship.daemon.process.send_signal(signal.SIGSTOP)
+            time.sleep(3)
+            marks = {topic: len(messages) for topic, messages in ship.heard.messages.items()}
+            woken_tow_s = (ship.fleet.voyage.start_gps_s + ship.fleet.elapsed_s) % 604_800
+            ship.daemon.process.send_signal(signal.SIGCONT)
+            ship.heard.first("event", lambda event: event["message"] == "the data is fresh again", marks["event"])
+            ship.heard.next_status()
+            statuses = ship.heard.all("status")[marks["status"] :]
+            told = ship.heard.all("solution")[marks["solution"] :] + [status["solution"] for status in statuses]
+            assert min(one["gps_tow_s"] for one in told if is_fixed(one)) > woken_tow_s - 1
+
+            for receiver in ship.fleet.receivers:
+                receiver.throttle(9600)
+            ship.heard.next_status(lambda status: min(one["lag_s"] or 0 for one in status["receivers"]) > 1)
+            assert drained(plotter)
+            answer = attitude("status", "--config", ship.daemon.config)
+            assert answer.returncode == 1 and "stale: the data is" in answer.stdout and "lags by" in answer.stdout
+            assert not any(map(is_fixed, ship.heard.next_solutions(5))) and drained(plotter) == []
+
+            for receiver in ship.fleet.receivers:
+                receiver.throttle(None)
+            ship.heard.next_solution(is_fixed)
+            wait_for(lambda: drained(plotter), "the heading on the wire")
