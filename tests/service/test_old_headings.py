@@ -39,7 +39,7 @@ def sail(folder, delay_s, array="pair"):
     for truth, epochs in voyage.epochs():
         sent_s = truth.elapsed_s
         for antenna, epoch in enumerate(epochs):
-            late_s = delay_s(antenna, sent_s - FAULT_BEGINS_S) if FAULT_BEGINS_S <= sent_s else 0.0
+            late_s = delay_s(antenna, sent_s - FAULT_BEGINS_S) if sent_s >= FAULT_BEGINS_S else 0.0
             arrivals.append((max(min(sent_s + late_s, FAULT_ENDS_S), sent_s), antenna, epoch))
     for arrives_s, antenna, epoch in sorted(arrivals, key=lambda arrival: arrival[0]):
         while loop.due_s < arrives_s:
