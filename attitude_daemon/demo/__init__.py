@@ -157,9 +157,7 @@ class _Watch:
         async for message in client.messages:
             if message.retain or not isinstance(message.payload, bytes):
                 continue
-            # Anybody on this machine may publish there too.
-            with suppress(msgspec.DecodeError):
-                if message.topic.value == topics(self.config.mqtt.prefix).solution:
-                    self.score.add(msgspec.json.decode(message.payload, type=Solution))
-                else:
-                    self.display.show(msgspec.json.decode(message.payload, type=Status), self.score)
+            if message.topic.value == topics(self.config.mqtt.prefix).solution:
+                self.score.add(msgspec.json.decode(message.payload, type=Solution))
+            else:
+                self.display.show(msgspec.json.decode(message.payload, type=Status), self.score)

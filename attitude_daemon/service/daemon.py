@@ -19,6 +19,7 @@ from attitude_daemon.service.bridge import Bridge
 from attitude_daemon.service.bridge.aids import Aids
 from attitude_daemon.service.clocks import date_warning
 from attitude_daemon.service.logs import without_numbers
+from attitude_daemon.service.mqtt.broker import embedded_broker
 from attitude_daemon.service.mqtt.connection import BrokerAccess
 from attitude_daemon.service.mqtt.publisher import Publisher
 from attitude_daemon.service.notify import notify
@@ -55,7 +56,8 @@ class Daemon:
     def __init__(self, config: Config, speed: float = 1.0) -> None:
         """Recorded sources are played at `speed` times their own pace."""
         self._config, self._started_s = config, time.monotonic()
-        self._publisher = Publisher(BrokerAccess(config), config.mqtt.prefix)
+        self._broker_password = os.urandom(16).hex()
+        self._publisher = Publisher(BrokerAccess(config, self._broker_password), config.mqtt.prefix)
         listed = listed_ephemerides(config)
         self._pipeline = pipeline = Pipeline(config)
         self._latest = Solution()
@@ -91,9 +93,7 @@ class Daemon:
         loop.set_exception_handler(_note_stray_fault)
         async with AsyncExitStack() as stack:
             if self._config.mqtt.host is None:
-                from attitude_daemon.service.mqtt.broker import embedded_broker
-
-                await stack.enter_async_context(embedded_broker(self._config))
+                await stack.enter_async_context(embedded_broker(self._config, self._broker_password))
             self._start_recorder(stack)
             _settle_memory()
             tasks = await self._open_receivers()

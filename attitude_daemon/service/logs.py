@@ -73,6 +73,4 @@ def start_logging() -> None:
     logging.raiseExceptions = False
     if (ours := logging.getLogger("attitude_daemon")).level == logging.NOTSET:
         ours.setLevel(logging.INFO)
-    # These speak of other people's clients, or of what we report in better words.
-    for name in ("amqtt", "transitions", "mqtt"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
+    logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # we report the same in better words

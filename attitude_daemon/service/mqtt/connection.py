@@ -48,10 +48,13 @@ class _Client(aiomqtt.Client):
 class BrokerAccess:
     """Reads the password and certificates at once, and raises InputError if they cannot be used."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, embedded_password: str | None = None) -> None:
+        """With `embedded_password`, the embedded broker knows us as the daemon."""
         settings = self._settings = config.mqtt
         self._host = settings.host or {"0.0.0.0": LOOPBACK, "::": "::1"}.get(settings.listen, settings.listen)
-        self._password = _password(config)
+        self._username, self._password = settings.username, _password(config)
+        if settings.host is None and embedded_password:
+            self._username, self._password = "attitude", embedded_password
         self._tls = _tls_context(config) if settings.tls else None
         self.address = f"[{self._host}]:{settings.port}" if ":" in self._host else f"{self._host}:{settings.port}"
 
@@ -61,7 +64,7 @@ class BrokerAccess:
         client = _Client(
             self._host,
             self._settings.port,
-            username=self._settings.username,
+            username=self._username,
             password=self._password,
             identifier=name,
             will=will,
