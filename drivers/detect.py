@@ -1,7 +1,10 @@
 """Choosing a stream's decoder, by name or from its bytes."""
 
+import functools
 import importlib
 import re
+import threading
+from collections import deque
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +25,10 @@ _RINEX_LINE_BYTES = 128
 _PATIENCE_S, _SIDE_BY_SIDE_PATIENCE_S = 0.9, 60.0
 _SAME_EPOCH_S = 0.02
 _FRAMES_OF_ANOTHER_RECEIVER = 100
+#: A minute of a busy stream.
+_MOST_FRAMES_WAITING = 5000
+
+_warm = {"nmea"}
 
 
 def open_decoder(protocol: str = "auto", near_gps_s: float | None = None) -> "DetectingDecoder":
@@ -32,11 +39,28 @@ def open_decoder(protocol: str = "auto", near_gps_s: float | None = None) -> "De
 
 
 def warm_up(protocols: Sequence[str] = PROTOCOLS) -> None:
-    """Compile or load the kernels of these protocols, so that no stream waits for them."""
-    for name in ("checksums", *(PROTOCOLS[1:] if "auto" in protocols else protocols)):
-        module = importlib.import_module(f"drivers.{name}")
-        if hasattr(module, "warm_up"):
+    """Compile or load the kernels of these protocols, so that no stream waits for them.
+
+    "auto" stands for those that detection needs. The rest can wait until a protocol is met: see `loads_in_background`.
+    """
+    for name in ("checksums", *protocols):
+        if name == "auto":
+            open_decoder().feed(b"")  # imports every decoder
+        elif hasattr(module := importlib.import_module(f"drivers.{name}"), "warm_up"):
             module.warm_up()
+        _warm.add(name)
+
+
+@functools.cache
+def _warming(protocol: str) -> threading.Thread:
+    thread = threading.Thread(target=warm_up, args=([protocol],), name=f"compiling {protocol}", daemon=True)
+    thread.start()
+    return thread
+
+
+def _is_warm(protocol: str) -> bool:
+    """Starts to make it so."""
+    return protocol in _warm or not _warming(protocol).is_alive()
 
 
 def _decoder_class(protocol: str) -> Any:
@@ -56,6 +80,9 @@ class DetectingDecoder(Decoder):
         super().__init__(near_gps_s)
         #: The protocol that the bytes have shown; "nmea" while only NMEA is heard.
         self.detected: str | None = None
+        #: For an event loop: a protocol's first frames wait, and a later `feed` reads them once its kernels are there.
+        self.loads_in_background = False
+        self._waiting: deque[tuple[FrameFormat, bytes]] = deque(maxlen=_MOST_FRAMES_WAITING)
         self._protocols = _FRAMED if only == "auto" else (only,)
         self._head = b"" if only == "auto" else None  # the latest bytes, while the stream may yet prove to be RINEX
         self._rinex: Decoder | None = None
@@ -67,6 +94,10 @@ class DetectingDecoder(Decoder):
         self._choice = _SourceChoice()
         if only == "rinex":
             self._open_rinex()
+
+    @property
+    def is_loading(self) -> bool:
+        return bool(self._waiting)
 
     def feed(self, data: bytes) -> list[Record]:
         if self._rinex:
@@ -88,7 +119,8 @@ class DetectingDecoder(Decoder):
     def flush(self) -> list[Record]:
         if self._rinex:
             return self._rinex.flush()
-        records = self._read(self._scanner.flush()) if self._scanner else []
+        waiting, self._waiting = self._waiting, deque(maxlen=_MOST_FRAMES_WAITING)
+        records = self._read([*waiting, *self._scanner.flush()]) if self._scanner else []
         for protocol, decoder in self._heard.items():
             decoder.near_gps_s = self._date_for(protocol)
             records += self._select(protocol, decoder.finish())
@@ -103,6 +135,11 @@ class DetectingDecoder(Decoder):
     def _scan(self, data: bytes) -> list[Record]:
         self._scanner = self._scanner or self._open_scanner()
         frames = self._scanner.feed(data)
+        if self.loads_in_background:
+            self._waiting += frames
+            frames = []
+            while self._waiting and _is_warm(self._decoders[self._waiting[0][0]].protocol):
+                frames.append(self._waiting.popleft())
         return self._read(frames) if frames else []
 
     def _open_scanner(self) -> "Scanner":

@@ -1,10 +1,11 @@
-"""Byte links to receivers: serial ports and TCP connections, on the event loop.
+"""Byte links to receivers: serial ports, named pipes, TCP connections and gpsd, on the event loop.
 
 A link sends only what `write` is given. Every failure is a `LinkError` whose text a user can act on.
 """
 
 import asyncio
 import errno
+import fcntl
 import grp
 import os
 import socket
@@ -15,6 +16,7 @@ from contextlib import asynccontextmanager, suppress
 
 import serial
 
+from drivers import gpsd
 from drivers.sources import source_kind, tcp_address
 
 __all__ = ["Link", "LinkError", "open_link", "source_kind"]
@@ -25,6 +27,8 @@ _READ_BYTES = 65_536
 #: A peer that vanishes without closing is given up after 2 s of silence and three unanswered probes.
 _KEEP_ALIVE = {"TCP_KEEPIDLE": 2, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 5000}
 _UNPLUGGED = "the device was unplugged or switched off"
+_NOT_GPSD = "what listens there does not answer as gpsd does: check the port, or write tcp:// for a plain stream"
+_MOST_GPSD_LINES = 100
 
 
 class LinkError(OSError):
@@ -36,6 +40,10 @@ class Link(ABC):
 
     #: None where the line's speed is not ours to set, as behind TCP.
     baud: int | None = None
+    #: Advice, where the link takes no commands.
+    why_read_only: str | None = None
+    #: Whether opening it afresh may end a silence.
+    reopens_when_silent = True
     _returned = b""
 
     async def read(self) -> bytes:
@@ -58,6 +66,18 @@ class Link(ABC):
         """Change the line's speed at once, and drop what was received at the old one."""
         raise LinkError("this link has no baud rate")
 
+    def try_baud(self, baud: int) -> None:
+        """Raises LinkError unless the port can run at this rate, and leaves it as it was."""
+        if present_baud := self.baud:
+            try:
+                self.set_baud(baud)
+            finally:
+                self.set_baud(present_baud)
+
+    def was_changed(self) -> bool:
+        """Whether another program has altered or replaced what was opened, so that it must be opened afresh."""
+        return False
+
     @abstractmethod
     async def _receive(self) -> bytes: ...
 
@@ -70,71 +90,129 @@ class Link(ABC):
 
 @asynccontextmanager
 async def open_link(source: str, baud: int) -> AsyncIterator[Link]:
-    """Open a serial port, at 8N1 without flow control, or tcp://host:port."""
+    """Open a serial port, at 8N1 without flow control, a named pipe, tcp://host:port or gpsd://host:port/device."""
     link: Link
-    if source_kind(source) == "tcp":
-        link = _TcpLink(*await _connect(source))
+    kind = source_kind(source)
+    if kind == "tcp":
+        link = await _connect(source)
+    elif kind == "pipe":
+        link = _PipeLink(source)
     else:
         # Some USB and Bluetooth drivers take seconds to open.
         link = _SerialLink(await asyncio.to_thread(_open_port, source, baud))
     try:
+        if isinstance(link, _GpsdLink):
+            await link.watch()
         yield link
     finally:
         link.close()
 
 
-class _SerialLink(Link):
-    def __init__(self, port: serial.Serial) -> None:
-        self._port = port
+class _DescriptorLink(Link):
+    _WHY_ENDED = _UNPLUGGED
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor, self._is_open = descriptor, True
         self._loop = asyncio.get_running_loop()
-        self.baud = port.baudrate
 
     async def _receive(self) -> bytes:
         while True:
             await self._ready(self._loop.add_reader, self._loop.remove_reader)
             try:
-                data = os.read(self._port.fileno(), _READ_BYTES)
+                data = os.read(self._descriptor, _READ_BYTES)
             except BlockingIOError:
                 continue
             except OSError:
                 data = b""
             if not data:
-                raise LinkError(_UNPLUGGED)
+                raise LinkError(self._WHY_ENDED)
             return data
 
     async def _send(self, data: bytes) -> None:
         while data:
             try:
-                data = data[os.write(self._port.fileno(), data) :]
+                data = data[os.write(self._descriptor, data) :]
             except BlockingIOError:
                 await self._ready(self._loop.add_writer, self._loop.remove_writer)
             except OSError:
                 raise LinkError(_UNPLUGGED) from None
 
     async def _ready(self, watch: Callable[[int, Callable[[], None]], None], unwatch: Callable[[int], bool]) -> None:
-        descriptor = self._port.fileno()
         ready = asyncio.Event()
-        watch(descriptor, ready.set)
+        watch(self._descriptor, ready.set)
         try:
             await ready.wait()
         finally:
-            if self._port.is_open:  # once closed, the number may belong to another link
-                unwatch(descriptor)
+            if self._is_open:  # once closed, the number may belong to another link
+                unwatch(self._descriptor)
+
+    def close(self) -> None:
+        self._is_open = False
+        self._loop.remove_reader(self._descriptor)
+        self._loop.remove_writer(self._descriptor)
+
+
+class _PipeLink(_DescriptorLink):
+    _WHY_ENDED = "the program that wrote to the pipe has closed it"
+    why_read_only = "a pipe takes no commands: set the receiver up with the program that writes to it"
+    reopens_when_silent = False  # its writer would get SIGPIPE
+
+    def __init__(self, path: str) -> None:
+        try:
+            # Without blocking, it opens before there is a writer and waits for one like a silent port.
+            super().__init__(os.open(path, os.O_RDONLY | os.O_NONBLOCK))
+        except OSError as error:
+            raise LinkError(str(error.strerror).lower()) from None
+        self._path = path
+
+    async def _send(self, data: bytes) -> None:
+        raise LinkError(self.why_read_only)
+
+    def was_changed(self) -> bool:
+        try:
+            return not os.path.samestat(os.stat(self._path), os.fstat(self._descriptor))
+        except OSError:
+            return True
+
+    def close(self) -> None:
+        super().close()
+        os.close(self._descriptor)
+
+
+class _SerialLink(_DescriptorLink):
+    def __init__(self, port: serial.Serial) -> None:
+        super().__init__(port.fileno())
+        self._port = port
+        self.baud = port.baudrate
+        self._settings = self._present_settings()
+
+    def _present_settings(self) -> list[object] | None:
+        with suppress(termios.error):
+            return termios.tcgetattr(self._descriptor)
+        return None
+
+    def was_changed(self) -> bool:
+        return self._present_settings() not in (None, self._settings)
 
     def set_baud(self, baud: int) -> None:
         try:
             self._port.baudrate = baud
             self._port.reset_input_buffer()
+            # A UART that is asked for more than its clock allows keeps another rate, and reports no error.
+            speed = termios.tcgetattr(self._descriptor)[4]
+            if speed != getattr(termios, f"B{baud}", speed):
+                raise ValueError
         except (ValueError, OverflowError):
             raise LinkError(f"the port cannot run at {baud} baud") from None
         except (OSError, termios.error):
             raise LinkError(_UNPLUGGED) from None
-        self.baud = baud
+        self.baud, self._settings = baud, self._present_settings()
         self._returned = b""
 
     def close(self) -> None:
-        self._loop.remove_reader(self._port.fileno())
-        self._loop.remove_writer(self._port.fileno())
+        super().close()
+        with suppress(OSError):  # the lock would last as long as any other program has the port open
+            fcntl.ioctl(self._descriptor, termios.TIOCNXCL)
         # The kernel would otherwise hold close() for up to 30 s while unsent bytes drain.
         with suppress(OSError, termios.error):
             if self._port.out_waiting:
@@ -144,6 +222,9 @@ class _SerialLink(Link):
 
 
 def _open_port(path: str, baud: int) -> serial.Serial:
+    # gpsd's lock does not keep root out, and two readers would each get half of the bytes.
+    if os.path.exists(path) and (claim := gpsd.claim_on(path)) and claim.is_open:
+        raise LinkError(_held_by_gpsd(claim))
     try:
         # An inter-byte time-out sets VMIN to 1, so that an empty read means a hang-up and nothing else.
         port = serial.Serial(path, baud, timeout=0, inter_byte_timeout=0, exclusive=True)
@@ -151,10 +232,17 @@ def _open_port(path: str, baud: int) -> serial.Serial:
         raise LinkError(f"the port cannot run at {baud} baud") from None
     except (OSError, termios.error) as error:
         raise LinkError(_why_not_open(path, error)) from None
+    # pyserial's `exclusive` binds only programs that ask for the same lock. This one binds all but root.
+    with suppress(OSError):
+        fcntl.ioctl(port.fileno(), termios.TIOCEXCL)
     # FTDI adapters otherwise hold bytes back for 16 ms. Ports that have no such delay refuse the request.
     with suppress(OSError, ValueError, NotImplementedError):
         port.set_low_latency_mode(True)
     return port
+
+
+def _held_by_gpsd(claim: gpsd.Claim) -> str:
+    return f'gpsd holds this port: write source = "{claim.source}", or stop gpsd'
 
 
 def _why_not_open(path: str, error: Exception) -> str:
@@ -166,7 +254,9 @@ def _why_not_open(path: str, error: Exception) -> str:
     if number == errno.EPERM:
         return "not permitted: if this is the service, add the device to the unit's DeviceAllow"
     if number in (errno.EBUSY, errno.EAGAIN):
-        return "in use by another program, such as the attitude service, gpsd or ModemManager"
+        claim = gpsd.claim_on(path, is_busy=True)
+        hint = f'; if it is gpsd, which is running, write source = "{claim.source}"' if claim and claim.is_open else ""
+        return f"in use by another program, such as the attitude service, gpsd or ModemManager{hint}"
     return os.strerror(number) if number else "not a working serial port"
 
 
@@ -202,10 +292,48 @@ class _TcpLink(Link):
         self._writer.transport.abort()
 
 
-async def _connect(source: str) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+class _GpsdLink(_TcpLink):
+    why_read_only = "gpsd owns this receiver, so no command is sent: turn on raw output with `ubxtool -e RAWX`"
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, address: gpsd.Address) -> None:
+        super().__init__(reader, writer)
+        self._address = address
+
+    async def watch(self) -> None:
+        """Ask for the device's bytes, and read up to the first of them."""
+        try:
+            async with asyncio.timeout(CONNECT_TIMEOUT_S):
+                if not gpsd.is_greeting(await self._reader.readline()):
+                    raise LinkError(_NOT_GPSD)
+                devices = await self._ask(gpsd.LIST_DEVICES, "DEVICES")
+                try:
+                    request = gpsd.watch_request(self._address, devices)
+                except ValueError as error:
+                    raise LinkError(str(error)) from None
+                await self._ask(request, "WATCH")
+        except LinkError:
+            raise
+        except (TimeoutError, ValueError):  # the latter for a line without end
+            raise LinkError(_NOT_GPSD) from None
+        except OSError as error:
+            raise LinkError(_why_not_connected(error)) from None
+
+    async def _ask(self, request: bytes, reply_class: str) -> dict[str, object]:
+        await self._send(request)
+        for _ in range(_MOST_GPSD_LINES):
+            report = gpsd.report(await self._reader.readline())
+            if report.get("class") == reply_class:
+                return report
+            if report.get("class") == "ERROR":
+                raise LinkError(f"gpsd refuses: {report.get('message')!r:.200}")
+        raise LinkError(_NOT_GPSD)
+
+
+async def _connect(source: str) -> _TcpLink:
     try:
+        of_gpsd = gpsd.address(source) if source.lower().startswith(gpsd.SCHEME) else None
         async with asyncio.timeout(CONNECT_TIMEOUT_S):
-            reader, writer = await asyncio.open_connection(*tcp_address(source))
+            reader, writer = await asyncio.open_connection(*(of_gpsd[:2] if of_gpsd else tcp_address(source)))
     except ValueError as error:
         raise LinkError(str(error)) from None
     except OSError as error:
@@ -215,7 +343,7 @@ async def _connect(source: str) -> tuple[asyncio.StreamReader, asyncio.StreamWri
     for option, value in _KEEP_ALIVE.items():
         if hasattr(socket, option):
             connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
-    return reader, writer
+    return _GpsdLink(reader, writer, of_gpsd) if of_gpsd else _TcpLink(reader, writer)
 
 
 def _why_not_connected(error: OSError) -> str:

@@ -5,16 +5,19 @@ import stat
 from typing import Literal, TypeAlias
 from urllib.parse import urlsplit
 
+from drivers import gpsd
+
 #: `down` cannot be opened, `silent` is open without bytes, and `ended` is a recording that has been played.
 LinkState: TypeAlias = Literal["up", "silent", "down", "ended"]
 
 
-def source_kind(source: str) -> Literal["serial", "tcp", "file"]:
-    """A path that is not there counts as a serial port under /dev, and when it is a link whose device has gone."""
-    if source.lower().startswith("tcp://"):
+def source_kind(source: str) -> Literal["serial", "tcp", "pipe", "file"]:
+    """gpsd is reached by TCP. A missing path is a serial port under /dev, and when it is a link to a device."""
+    if source.lower().startswith(("tcp://", gpsd.SCHEME)):
         return "tcp"
     try:
-        return "serial" if stat.S_ISCHR(os.stat(source).st_mode) else "file"
+        mode = os.stat(source).st_mode
+        return "serial" if stat.S_ISCHR(mode) else "pipe" if stat.S_ISFIFO(mode) else "file"
     except OSError:
         path = os.path.realpath(source)
         return "serial" if path.startswith("/dev/") and not path.startswith("/dev/shm/") else "file"

@@ -9,6 +9,7 @@ from msgspec import Meta
 from msgspec.structs import force_setattr
 
 from attitude_daemon.config.bridge import Baud
+from drivers import gpsd
 from drivers.sources import tcp_address
 
 Position: TypeAlias = tuple[float, float, float]
@@ -16,7 +17,7 @@ Position: TypeAlias = tuple[float, float, float]
 
 class Antenna(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
     name: Annotated[str, Meta(max_length=64)]
-    source: str  #: a serial device, tcp://host:port, or a recorded file or folder
+    source: str  #: a serial device, named pipe, tcp://host:port, gpsd://host:port/device, recorded file or folder
     position: Position | None = None  #: forward, starboard, down in metres; None only before a survey
     protocol: Literal["auto", "ubx", "novatel", "oncore", "rtcm", "sbf", "rinex"] = "auto"
     baud: Baud = 115_200
@@ -32,10 +33,17 @@ class Antenna(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=T
                 raise ValueError(f"{key}: is empty or holds a control character")
         if self.position is not None and not all(map(math.isfinite, self.position)):
             raise ValueError("position: expected three finite numbers")
-        if "://" in self.source or re.fullmatch(r"(?i:tcp):.*|[^/]*:\d+", self.source):
-            if "://" in self.source and not self.source.lower().startswith("tcp://"):
-                raise ValueError("source: expected a serial device, tcp://host:port or a recorded file")
-            try:
-                tcp_address(self.source if "://" in self.source else "")
-            except ValueError as error:
-                raise ValueError(f"source: {error}") from None
+        try:
+            _check_address(self.source)
+        except ValueError as error:
+            raise ValueError(f"source: {error}") from None
+
+
+def _check_address(source: str) -> None:
+    scheme, is_url, _ = source.lower().partition("://")
+    if re.match(r"(?i)gpsd:", source):
+        gpsd.address(source)
+    elif is_url and scheme != "tcp":
+        raise ValueError("expected a serial device, tcp://host:port, gpsd://host:port/device or a recorded file")
+    elif is_url or re.fullmatch(r"(?i:tcp):.*|[^/]*:\d+", source):
+        tcp_address(source if is_url else "")

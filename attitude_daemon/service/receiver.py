@@ -8,11 +8,14 @@ import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NoReturn, TypeAlias
 
+import numpy as np
+
 from attitude_daemon.model.solution import Event
 from attitude_daemon.service.supervise import first_of, log_fault
 from attitude_daemon.streams.intake import Source
+from drivers.baud import line_load
 from drivers.links import Link, LinkError, open_link
-from drivers.records import Epoch, Record
+from drivers.records import HALF_CYCLE_DOUBT, Epoch, Record
 from drivers.sources import LinkState, source_kind
 
 if TYPE_CHECKING:
@@ -26,6 +29,9 @@ _WATCH_S = 0.25
 _SILENT_S = 2.0
 _REOPEN_S = 5.0
 _SET_UP_AGAIN_S = 10.0
+#: A line is sized again when it has been this full over so long, and its data has grown so much since the last time.
+_FULL_LOAD, _LOAD_WINDOW_S, _GROWTH = 0.85, 5.0, 1.1
+_SAMPLE_BYTES = 16_384
 
 _log = logging.getLogger(__name__)
 
@@ -45,11 +51,22 @@ class Feed:
         self.up_since_s = self.epoch_s = -math.inf
         self.interval_s = 0.0
         self.signals: dict[int, int] = {}  #: in the last epoch of each input
+        #: The first bytes since the link was opened, by which to name a protocol that is not read.
+        self.sample = b""
+        self._last_epochs: dict[int, Epoch] = {}
+
+    def unresolved_half_cycles(self, antenna_input: int) -> tuple[int, int]:
+        """Of the last epoch's phases, how many have an unresolved half cycle, and how many there are."""
+        if (epoch := self._last_epochs.get(antenna_input)) is None:
+            return 0, 0
+        flags = epoch.observations["flags"][np.isfinite(epoch.observations["phase_cycles"])]
+        return int(np.count_nonzero(flags & HALF_CYCLE_DOUBT)), len(flags)
 
     def hand_over(self, records: Sequence[Record], now_s: float) -> None:
         for record in records:
             if isinstance(record, Epoch):
                 self.signals[record.antenna_input], self.epoch_s = len(record.observations), now_s
+                self._last_epochs[record.antenna_input] = record
             else:
                 self.ephemerides += 1
         self._deliver(self.source, records, now_s)
@@ -79,7 +96,12 @@ class Receiver(Feed):
     ) -> None:
         super().__init__(source, deliver, report)
         self._record, self._settings = record, source.settings
-        self._byte_s = -math.inf
+        source.decoder.loads_in_background = True
+        #: For a u-blox's inertial sensor: what to send after the set-up, and the data that this adds to the line.
+        self.more_commands, self.more_bytes_per_s = b"", 0.0
+        #: Monotonic times of the last byte and the last intact frame.
+        self._byte_s = self._frame_s = -math.inf
+        self._full_bytes_per_s = 0.0
         #: What comes while a pinned receiver is being asked who it is; None at other times.
         self._unidentified: bytearray | None = None
         #: Set once the first attempt to open the link is over.
@@ -102,14 +124,14 @@ class Receiver(Feed):
         if source_kind(path) == "file":
             there = os.path.exists(path)
             raise LinkError("it is not a serial port" if there else "no such device: is it plugged in?")
-        async with open_link(path, self._settings.baud) as link:
-            self.baud, device = link.baud, os.path.realpath(path)
+        async with open_link(path, max(self._settings.baud, self.baud or 0)) as link:
+            self.baud, self.sample, device = link.baud, b"", os.path.realpath(path)
             self.tried.set()
             if self.link == "down":
                 self.link, self.problem = "silent", "open, but silent so far"
             if self._settings.configure:
                 await self._set_up(link)
-            await first_of(self._read(link), self._watch(device))
+            await first_of(self._read(link), self._watch(link, device))
 
     async def _set_up(self, link: Link) -> None:
         from drivers.setup import configure
@@ -117,7 +139,10 @@ class Receiver(Feed):
         settings, second_antenna = self._settings, any(self.source.antenna_of_input)
         self._unidentified = bytearray() if settings.serial_number else None
         try:
-            setup = await configure(link, settings.protocol, settings.rate_hz, second_antenna, self._take)
+            wanted = settings.protocol, settings.rate_hz, second_antenna
+            setup = await configure(link, *wanted, self._take, self.more_bytes_per_s)
+            if setup.protocol == "ubx" and self.more_commands:
+                await link.write(self.more_commands)
         finally:
             heard, self._unidentified = self._unidentified, None
         if self.setup is None or setup.message != self.setup.message:
@@ -133,38 +158,69 @@ class Receiver(Feed):
             if link.baud is None and len(data) > 4096:
                 await asyncio.sleep(0)  # a socket that always has more must not keep the loop
 
-    async def _watch(self, device: str) -> None:
-        opened_s = time.monotonic()
+    async def _watch(self, link: Link, device: str) -> None:
+        """Returns when the link is to be opened afresh."""
+        opened_s = counted_s = time.monotonic()
+        counted_bytes = self.bytes
         while True:
             await asyncio.sleep(_WATCH_S)
+            if self.source.decoder.is_loading:
+                self._decode(b"", time.monotonic())
             now_s, patience_s = time.monotonic(), 2.5 * self.interval_s
             silent_s = now_s - max(self._byte_s, opened_s)
             if silent_s > max(_SILENT_S, patience_s):
-                advice = "" if self._settings.configure else ", or set configure = true"
+                advice = "" if self._settings.configure or link.why_read_only else ", or set configure = true"
                 self.set_link("silent", f"open, but silent: check the power and the cable{advice}")
-            if silent_s > max(_REOPEN_S, patience_s) or os.path.realpath(self._settings.source) != device:
+            if link.was_changed() or os.path.realpath(self._settings.source) != device:
                 return
+            # Bytes without frames: an adapter may have lost its settings, which opening it restores.
+            useless_s = now_s - max(self._frame_s, opened_s) if link.baud else silent_s
+            if link.reopens_when_silent and useless_s > max(_REOPEN_S, patience_s):
+                return
+            if not self._settings.configure or link.why_read_only:
+                continue
             # A receiver that was switched off and on behind an adapter has forgotten its set-up.
             wait_s = _SILENT_S if self.epoch_s > opened_s else _SET_UP_AGAIN_S
-            if self._settings.configure and now_s - max(self.epoch_s, opened_s) > max(wait_s, patience_s):
+            if now_s - max(self.epoch_s, opened_s) > max(wait_s, patience_s) and not self.source.decoder.is_loading:
                 return
+            if now_s - counted_s > _LOAD_WINDOW_S:
+                if self._has_outgrown((self.bytes - counted_bytes) / (now_s - counted_s)):
+                    return
+                counted_s, counted_bytes = now_s, self.bytes
+
+    def _has_outgrown(self, bytes_per_s: float) -> bool:
+        """A receiver that was set up just after it was switched on had few satellites yet."""
+        line_baud = self.setup.line_baud if self.setup else None
+        if not line_baud or line_load(bytes_per_s, line_baud) < _FULL_LOAD:
+            return False
+        if has_grown := bytes_per_s > _GROWTH * self._full_bytes_per_s:
+            self._full_bytes_per_s = bytes_per_s
+        return has_grown
 
     def _take(self, data: bytes) -> None:
         now_s = self._byte_s = time.monotonic()
         self.bytes += len(data)
         if self.link != "up":
             self.set_link("up", None)
+        if len(self.sample) < _SAMPLE_BYTES:
+            self.sample += data[:_SAMPLE_BYTES]
+        self._decode(data, now_s)
+
+    def _decode(self, data: bytes, now_s: float) -> None:
+        decoder, frames = self.source.decoder, self.source.decoder.facts.frames
         try:
-            records = self.source.decoder.feed(data)
+            records = decoder.feed(data)
         except Exception as error:
             records = []
             self._replace_decoder(error)
+        if decoder.facts.frames != frames or decoder.is_loading:
+            self._frame_s = now_s
         if self._unidentified is not None:
             self._unidentified += data
         # With two receivers in each other's ports all checks pass, and the heading is 180 degrees out.
         if self._unidentified is not None or self.source.wrong_receiver:
             records = [record for record in records if not isinstance(record, Epoch)]
-        elif self._record:
+        elif self._record and data:
             self._record(self._settings.name, data)
         if records:
             self.hand_over(records, now_s)
@@ -175,3 +231,4 @@ class Receiver(Feed):
         self.faults += 1 + failed.facts.bad_frames
         self.source.restart(failed.near_gps_s)
         self.source.decoder.facts.serial_number = failed.facts.serial_number
+        self.source.decoder.loads_in_background = True

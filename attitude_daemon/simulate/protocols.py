@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Protocol, TypeAlias
 
+from drivers.checksums import xor8
 from drivers.errors import InputError
 from drivers.records import Ephemeris, Epoch
 
@@ -23,12 +24,19 @@ class Encoder(Protocol):
 Protocols: TypeAlias = str | Sequence[str | Encoder]
 
 
-def encoder_for(protocol: str | Encoder) -> Encoder:
+def encoder_for(protocol: str | Encoder, antenna_input: int = 0) -> Encoder:
     if not isinstance(protocol, str):
         return protocol
     if protocol not in PROTOCOLS:
         raise InputError(f"protocol: {protocol!r} is not one of {', '.join(PROTOCOLS)}")
-    return getattr(importlib.import_module(f"{__package__}.{protocol}"), f"{protocol.title()}Encoder")()
+    encoder = getattr(importlib.import_module(f"{__package__}.{protocol}"), f"{protocol.title()}Encoder")
+    return encoder(antenna_input=antenna_input) if antenna_input else encoder()
+
+
+def sentences(epoch: Epoch) -> bytes:
+    """The NMEA of a receiver that has not been set up. It tells only that a receiver is there."""
+    texts = (b"GNGGA,,,,,,0,00,99.99,,,,,,", b"GPGSV,1,1,%02d" % len(set(epoch.observations["satellite"].tolist())))
+    return b"".join(b"$%s*%02X\r\n" % (text, xor8(text)) for text in texts)
 
 
 def for_each_antenna(protocols: Protocols, antennas: int) -> list[str | Encoder]:

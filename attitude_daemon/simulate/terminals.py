@@ -1,20 +1,24 @@
 """Simulated receivers on pseudo-terminals, in real time, with the faults that a cable can have."""
 
 import contextlib
+import dataclasses
 import os
 import threading
 import time
 import tty
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from attitude_daemon.simulate.commands import CommandPort, factory_port, terminal_baud
 from attitude_daemon.simulate.logs import antenna_tables
-from attitude_daemon.simulate.protocols import Protocols, Transmitter, for_each_antenna
+from attitude_daemon.simulate.protocols import Encoder, Protocols, Transmitter, encoder_for, for_each_antenna, sentences
 from attitude_daemon.simulate.truth import Truth
 from attitude_daemon.simulate.voyage import Voyage
 from drivers.records import Epoch
+from drivers.signals import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS
 
 _POLL_S = 0.02
 #: Sooner than the 30 s of real satellites, so that a program that starts late need not wait.
@@ -30,6 +34,10 @@ class Receiver:
     def __init__(self, path: Path, transmitter: Transmitter, port: CommandPort, any_baud: bool) -> None:
         self.path = path
         self.port = port
+        #: Whether it sends the NMEA sentences that its port has turned on.
+        self.talks_nmea = False
+        #: The encoder of its second antenna, if it has one.
+        self.second_encoder: Encoder | None = None
         self._transmitter, self._any_baud = transmitter, any_baud
         self._lock = threading.RLock()
         self._ends: tuple[int, int] | None = None  # master, slave
@@ -84,16 +92,20 @@ class Receiver:
                 self._backlog += data
                 self._drain(self._ends[0])
 
-    def send(self, truth: Truth, epoch: Epoch | None) -> None:
+    def send(self, truth: Truth, epoch: Epoch | None, second_epoch: Epoch | None = None) -> None:
         with self._lock:
             self._transmitter.renew(truth.ephemerides)
             if epoch is None:
                 return
             # Always encoded, since lock times run on whether or not anybody listens.
-            data = self._transmitter.encoder.epoch(epoch)
+            data = self._transmitter.encoder.epoch(epoch := self._tracked(epoch))
+            if self.second_encoder and second_epoch:
+                data += self.second_encoder.epoch(self._tracked(second_epoch)) * self.port.sends_second_antenna
             if self._silent or self._ends is None:
                 return
             data *= self.port.wants_epoch(truth.elapsed_s)
+            if self.talks_nmea and self.port.sends_nmea and abs(truth.elapsed_s - round(truth.elapsed_s)) < 1e-6:
+                data += sentences(epoch)
             if self.port.take_ephemeris_request():
                 self._transmitter.repeat_all()
             if self.port.sends_navigation:
@@ -110,6 +122,11 @@ class Receiver:
                     commands = os.read(master, 4096)
                     if not self._silent:
                         self.inject(self.port.receive(commands, self._host_baud(master)))
+
+    def _tracked(self, epoch: Epoch) -> Epoch:
+        is_on = np.array([letter in self.port.systems for letter in SYSTEM_LETTERS])
+        seen = epoch.observations
+        return dataclasses.replace(epoch, observations=seen[is_on[seen["satellite"] // SATELLITES_PER_SYSTEM]])
 
     def _host_baud(self, master: int) -> int | None:
         if self._any_baud:
@@ -145,29 +162,48 @@ class Fleet:
         speed: float = 1.0,
         set_up: bool = True,
         on_sent: Callable[[Truth], None] | None = None,
+        models: Sequence[str] = (),
     ) -> None:
         """`speed` is a factor on real time. Unless `set_up`, the receivers are as from the factory: silent until
         asked, and at their own baud rate. The thread calls `on_sent` after each epoch's last byte.
+
+        `models` names each receiver's port in FACTORY_PORTS, in place of `protocols`. These also send their factory's
+        NMEA. If there is one too few, the last has two antennas.
         """
         self.voyage = voyage
         #: Of the voyage, at the last epoch sent.
         self.elapsed_s = 0.0
         self.receivers: list[Receiver] = []
-        for index, protocol in enumerate(for_each_antenna(protocols, len(voyage.names))):
-            transmitter = Transmitter(protocol, voyage.ephemerides, _REPEAT_S * speed)
-            port = factory_port(protocol if isinstance(protocol, str) else "ubx", f"{0xA0 + index:010X}")
-            if set_up:
-                port.sends_measurements = port.sends_navigation = True
-                port.period_s = 1 / voyage.scenario.rate_hz
-            self.receivers.append(Receiver(folder.absolute() / f"tty{index + 1}", transmitter, port, set_up))
+        self._antennas: list[int] = []  # of each receiver
+        self._folder, self._set_up = folder.absolute(), set_up
         self._speed, self._on_sent = speed, on_sent
+        for antenna, model in enumerate(models):
+            self.add_port(antenna, model).talks_nmea = True
+        if not models:
+            for antenna, protocol in enumerate(for_each_antenna(protocols, len(voyage.names))):
+                self.add_port(antenna, protocol if isinstance(protocol, str) else "ubx", protocol)
+        elif len(models) < len(voyage.names):
+            self.receivers[-1].second_encoder = encoder_for(self.receivers[-1].port.protocol, antenna_input=1)
         self._stop = threading.Event()
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._play, name="simulated receivers", daemon=True)
 
+    def add_port(self, antenna: int, model: str, protocol: str | Encoder | None = None) -> Receiver:
+        """Before the start: a port of this antenna's receiver. All its ports tell one serial number."""
+        port = factory_port(model, f"{0xA0 + antenna:010X}")
+        if self._set_up:
+            port.sends_measurements = port.sends_second_antenna = port.sends_navigation = True
+            port.period_s = 1 / self.voyage.scenario.rate_hz
+        transmitter = Transmitter(protocol or port.protocol, self.voyage.ephemerides, _REPEAT_S * self._speed)
+        self.receivers.append(Receiver(self._folder / f"tty{len(self.receivers) + 1}", transmitter, port, self._set_up))
+        self._antennas.append(antenna)
+        return self.receivers[-1]
+
     def config_text(self, more: str = "") -> str:
         """The `[[antenna]]` tables for these receivers, each ending in the lines of `more`."""
-        return antenna_tables(self.voyage, [str(receiver.path) for receiver in self.receivers], more)
+        firsts = [self.receivers[self._antennas.index(antenna)] for antenna in sorted(set(self._antennas))]
+        sources, second_inputs = [str(receiver.path) for receiver in firsts], len(self.voyage.names) - len(firsts)
+        return antenna_tables(self.voyage, sources + sources[-1:] * second_inputs, more) + "input = 1\n" * second_inputs
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Waits for the end of the voyage, and tells whether it has come."""
@@ -205,8 +241,8 @@ class Fleet:
                 start_s = start_s or time.monotonic()
                 if not self._serve_until(start_s + truth.elapsed_s / self._speed):
                     return
-                for receiver, epoch in zip(self.receivers, epochs, strict=True):
-                    receiver.send(truth, epoch)
+                for receiver, antenna in zip(self.receivers, self._antennas, strict=True):
+                    receiver.send(truth, epochs[antenna], epochs[-1])
                 self.elapsed_s = truth.elapsed_s
                 if self._on_sent:
                     self._on_sent(truth)

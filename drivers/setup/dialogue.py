@@ -14,6 +14,7 @@ _HELD_UP_S = 0.05
 #: A reply may queue behind this much output, such as one system's ephemerides.
 _BACKLOG_BYTES = 6000
 _MOST_HEARD_BYTES = 1 << 20
+ONE_INPUT_ONLY = "it has one antenna input only: give each antenna its own `source`"
 
 
 class Refusal(Exception):
@@ -61,6 +62,10 @@ class Dialogue:
     def find(self, reply: bytes, start: int = 0) -> re.Match[bytes] | None:
         return re.search(reply, bytes(self.heard[start:]), re.DOTALL)
 
+    def find_all(self, reply: bytes) -> list[bytes]:
+        """The one group of `reply`, wherever it was heard."""
+        return re.findall(reply, bytes(self.heard), re.DOTALL)
+
     async def pause(self, seconds: float) -> None:
         loop = asyncio.get_running_loop()
         deadline_s = loop.time() + seconds
@@ -88,12 +93,24 @@ class Make(ABC):
     #: A question that changes nothing, and a regular expression that only this family's answer fits.
     probe: ClassVar[bytes]
     answer: ClassVar[bytes]
+    #: Matches the start of a message of measurements; its group is the length. Empty where the line is not to be sized.
+    measurements: ClassVar[bytes] = b""
+    logs_antennas_apart: ClassVar[bool] = True
 
     def __init__(self, dialogue: Dialogue) -> None:
         self.dialogue = dialogue
         self.model: str | None = None
         self.serial_number: str | None = None
         self.warning: str | None = None
+
+    @classmethod
+    def rousers(cls, baud: int | None) -> tuple[bytes, ...]:
+        """What may make a port answer that takes commands but has its replies turned off; the most harmless first."""
+        return ()
+
+    def warn(self, warning: str) -> None:
+        if warning not in (self.warning or ""):
+            self.warning = f"{self.warning}; {warning}" if self.warning else warning
 
     @abstractmethod
     async def identify(self) -> None:
@@ -102,6 +119,19 @@ class Make(ABC):
     def baud_command(self, baud: int) -> bytes | None:
         """What moves this port to another rate until the power goes; None where nothing does."""
         return None
+
+    @property
+    def line_baud(self) -> int | None:
+        """The speed of the receiver's port; None where it is not known or sets no limit, as on its own USB."""
+        baud = self.dialogue.link.baud
+        return baud if baud and self.baud_command(baud) else None
+
+    async def start_systems(self) -> None:  # noqa: B027
+        """Turn on the satellite systems that the factory leaves off."""
+
+    async def start_measurements(self, rate_hz: float, second_antenna: bool) -> None:
+        """As `start`, but without any navigation data that is sent only once."""
+        await self.start(rate_hz, False)
 
     @abstractmethod
     async def start(self, rate_hz: float, second_antenna: bool) -> None:

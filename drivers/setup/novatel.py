@@ -3,7 +3,7 @@
 import re
 from abc import abstractmethod
 
-from drivers.setup.dialogue import Dialogue, Make, Refusal, printable
+from drivers.setup.dialogue import ONE_INPUT_ONLY, Dialogue, Make, Refusal, printable
 
 #: Opens with a line end, which clears whatever other rates and makes left in the receiver's input.
 _PROBE = b"\r\nLOG VERSIONB ONCE\r\n"
@@ -38,7 +38,7 @@ class _Novatel(Make):
 
     async def _log_gps_ephemerides(self, names: tuple[str, ...]) -> None:
         if objection := await self._log_one_of(names, "ONCHANGED"):
-            self.warning = f"it refuses {names[0]} ({objection}), so ephemerides must come from elsewhere"
+            self.warn(f"it refuses {names[0]} ({objection}), so ephemerides must come from elsewhere")
 
     async def _reply(self, command: str, pattern: bytes) -> re.Match[bytes]:
         reply = await self.dialogue.ask(command.encode() + b"\r\n", pattern)
@@ -51,6 +51,7 @@ class Oem4(_Novatel):
     """OEM4, OEMV, OEM6 and OEM7."""
 
     answer = rb"<OK\r|<ERROR:|\[(?:COM|USB|ICOM)\d\]"
+    measurements = rb"\xaa\x44\x12\x1c[\x2b\x8c]\0..(..)"
     #: Each system's log under its newer and older name. A model that lacks the system refuses both.
     _OTHER_SYSTEMS = (
         ("GLOEPHEMERISB",),
@@ -73,10 +74,13 @@ class Oem4(_Novatel):
         # OEM7 knows only the first, and receivers before OEM6 only the second.
         return f"SERIALCONFIG {self._port} {baud}\r\nCOM {self._port} {baud}\r\n".encode()
 
-    async def start(self, rate_hz: float, second_antenna: bool) -> None:
+    async def start_measurements(self, rate_hz: float, second_antenna: bool) -> None:
         await self._log_ranges(("RANGECMPB", "RANGEB"), rate_hz)
         if second_antenna:
             await self._log_ranges(("RANGECMPB_1", "RANGEB_1"), rate_hz)
+
+    async def start(self, rate_hz: float, second_antenna: bool) -> None:
+        await self.start_measurements(rate_hz, second_antenna)
         await self._log_gps_ephemerides(("RAWEPHEMB", "GPSEPHEMB"))
         for names in self._OTHER_SYSTEMS:
             await self._log_one_of(names, "ONCHANGED")
@@ -90,6 +94,7 @@ class Oem3(_Novatel):
     """GPSCard and MiLLennium. A bare prompt means yes; an error text comes before it."""
 
     answer = rb"Com\d>"
+    measurements = rb"\xaa\x44\x11.[\x20\x41]\0\0\0(..)\0\0"
 
     async def identify(self) -> None:
         if prompt := self.dialogue.find(self.answer):
@@ -103,11 +108,14 @@ class Oem3(_Novatel):
     def baud_command(self, baud: int) -> bytes | None:
         return f"{self._port} {baud} N 8 1 N OFF\r\n".encode() if self._port else None
 
-    async def start(self, rate_hz: float, second_antenna: bool) -> None:
+    async def start_measurements(self, rate_hz: float, second_antenna: bool) -> None:
         await self._log_ranges(("RGEB", "RGED"), rate_hz)
+
+    async def start(self, rate_hz: float, second_antenna: bool) -> None:
+        await self.start_measurements(rate_hz, second_antenna)
         await self._log_gps_ephemerides(("REPB",))
         if second_antenna:
-            raise Refusal("it has one antenna input only: give each antenna its own `source`")
+            raise Refusal(ONE_INPUT_ONLY)
 
     async def _objection(self, command: str) -> str | None:
         reply = await self._reply(command, rb"(?:([A-Z][a-z]+(?: [ -~]+))[\r\n]+)?" + self.answer)

@@ -3,7 +3,7 @@
 import re
 
 from drivers.oncore.frames import frame
-from drivers.setup.dialogue import Make, Refusal, printable
+from drivers.setup.dialogue import ONE_INPUT_ONLY, Make, Refusal, printable
 
 BAUD = 9600
 NMEA_BAUD = 4800
@@ -39,12 +39,12 @@ class Oncore(Make):
 
     async def start(self, rate_hz: float, second_antenna: bool) -> None:
         if rate_hz > 1:
-            self.warning = "an Oncore measures once a second at most: set rate_hz = 1"
+            self.warn("an Oncore measures once a second at most: set rate_hz = 1")
         await self._start_ranges(period_s=min(max(1, round(1 / rate_hz)), 255))
         # Last, as its answer takes over a second. A receiver that holds no ephemeris yet gives none.
         await self.dialogue.link.write(_command(b"Bi", 1))
         if second_antenna:
-            raise Refusal("it has one antenna input only: give each antenna its own `source`")
+            raise Refusal(ONE_INPUT_ONLY)
 
     async def _start_ranges(self, period_s: int) -> None:
         settings = b"".join(_command(name, value) for name, value in _SETTINGS.items())

@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterator
 
 from drivers.baud import COMMON_BAUDS
-from drivers.detect import open_decoder
+from drivers.links import LinkError
 from drivers.setup import oncore
 from drivers.setup.dialogue import Dialogue, Make, Refusal
+from drivers.setup.overhearing import understand
 
 _GLANCE_S = 0.3
 #: Long enough to hear a receiver that speaks once a second.
@@ -18,21 +19,26 @@ _SWITCH_S = 0.15
 async def find_receiver(dialogue: Dialogue, makes: list[type[Make]]) -> Make:
     """Leaves the link at the receiver's baud rate, or where it was if there is none."""
     home_baud = dialogue.link.baud
-    noise = False
+    noise, roused = False, set()
     for baud, patience_s in _attempts(home_baud, makes):
         dialogue.set_baud(baud)
         oncore_nmea = baud == oncore.NMEA_BAUD and oncore.Oncore in makes
         if oncore_nmea:
             await dialogue.link.write(oncore.LEAVE_NMEA)
-        if make := await _probe(dialogue, makes, patience_s):
+        rousers = [rouser for make in makes for rouser in make.rousers(baud)]
+        make = await _probe(dialogue, makes, patience_s)
+        if not make and rousers and baud not in roused:
+            roused.add(baud)
+            make = await _probe(dialogue, makes, _GLANCE_S, rousers[0])
+        if make:
             return make(dialogue)
         noise = noise or bool(dialogue.heard)
-        # In a thread, as it may have to load another make's decoder.
-        protocol = await asyncio.to_thread(_protocol_in, bytes(dialogue.heard)) if dialogue.heard else None
+        protocol = (await asyncio.to_thread(understand, bytes(dialogue.heard), baud)).protocol
         if protocol and not oncore_nmea:
             # A u-blox is deaf for up to a second after bytes at a wrong rate.
-            if make := await _probe(dialogue, makes, _PATIENT_S) or await _probe(dialogue, makes, _PATIENT_S):
-                return make(dialogue)
+            for rouser in (b"", *(rousers or [b""])):
+                if make := await _probe(dialogue, makes, _PATIENT_S, rouser):
+                    return make(dialogue)
             raise Refusal(
                 f"the receiver sends {protocol} but answers no command: check the wire to it and `protocol`, "
                 "or set it up with the maker's tool"
@@ -61,31 +67,37 @@ def _attempts(home_baud: int | None, makes: list[type[Make]]) -> Iterator[tuple[
         yield oncore.BAUD, oncore.REPLY_S
 
 
-async def _probe(dialogue: Dialogue, makes: list[type[Make]], patience_s: float) -> type[Make] | None:
-    request = b"".join(dict.fromkeys(make.probe for make in makes))
+async def _probe(
+    dialogue: Dialogue, makes: list[type[Make]], patience_s: float, rouser: bytes = b""
+) -> type[Make] | None:
+    request = rouser + b"".join(dict.fromkeys(make.probe for make in makes))
     answer = await dialogue.ask(request, b"|".join(make.answer for make in makes), patience_s)
     return next(make for make in makes if re.fullmatch(make.answer, answer[0], re.DOTALL)) if answer else None
-
-
-def _protocol_in(data: bytes) -> str | None:
-    decoder = open_decoder()
-    decoder.feed(data)
-    return decoder.detected
 
 
 async def raise_baud(receiver: Make, baud: int) -> None:
     """Move receiver and link to `baud`. The reply may come at either rate, so a new probe is the proof."""
     dialogue = receiver.dialogue
     found_baud = dialogue.link.baud
-    command = receiver.baud_command(baud)
-    if command is None:
+    if found_baud is None or receiver.baud_command(baud) is None:
         return
+    try:
+        dialogue.link.try_baud(baud)
+    except LinkError as error:
+        receiver.warn(str(error))
+        return
+    await _switch(receiver, baud)
+    makes = [type(receiver)]
+    if not (await _probe(dialogue, makes, _GLANCE_S) or await _probe(dialogue, makes, _PATIENT_S)):
+        # It may have gone where the cable does not carry its replies.
+        await _switch(receiver, found_baud)
+        await _probe(dialogue, makes, _PATIENT_S)
+        receiver.warn(f"the receiver would not go from {found_baud} to {baud} baud")
+    await receiver.identify()
+
+
+async def _switch(receiver: Make, baud: int) -> None:
+    dialogue, command = receiver.dialogue, receiver.baud_command(baud) or b""
     await dialogue.link.write(command)
     await dialogue.pause(_SWITCH_S + dialogue.line_s(len(command)))
     dialogue.set_baud(baud)
-    makes = [type(receiver)]
-    if not (await _probe(dialogue, makes, _GLANCE_S) or await _probe(dialogue, makes, _PATIENT_S)):
-        dialogue.set_baud(found_baud)
-        await _probe(dialogue, makes, _PATIENT_S)
-        receiver.warning = f"the receiver would not go from {found_baud} to {baud} baud"
-    await receiver.identify()

@@ -10,55 +10,63 @@ _MEASUREMENT_STREAM, _NAVIGATION_STREAM = "Stream9", "Stream10"
 _PERIODS_MS = (10, 20, 40, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
 #: Firmware refuses a whole list for one block that it does not know.
 _NAVIGATION_BLOCKS = ("GPSNav+GLONav+GALNav+BDSNav+QZSNav", "GPSNav+GLONav+GALNav", "GPSNav")
-_PROMPT = rb"\n((?:COM|USB|IP|OTG|BT)\d+)>"
+_PORT = rb"(?:COM|USB|IP[SR]?|OTG|BT|NTR)\d\d?"
+_PROMPT = rb"\n(%s)>" % _PORT
 #: ReceiverSetup (5902, any revision): its length, and the serial number at byte 156.
 _RECEIVER_SETUP = rb"\$@..\x0e[\x17\x37\x57\x77\x97\xb7\xd7\xf7](..).{148}(.{20})(.{20})"
 _PRODUCT_NAME = slice(328, 368)
-_SETUP_S = 1.0
+_SETUP_S, _SETTLE_S = 1.0, 0.1
 
 
 class Septentrio(Make):
     protocol = "sbf"
     title = "Septentrio"
-    # Ten S make a port listen for commands again.
-    probe = b"\r\nSSSSSSSSSS\r\ngetReceiverCapabilities\r\n"
-    answer = rb"\$R[:?] [ -~]{3}"
+    # Ten S make a port listen for commands again. It may drop a command that comes before its prompt.
+    probe = b"\r\nSSSSSSSSSS\r\n"
+    answer = rb"\$R[:?] [ -~]{3}|%s>" % _PORT
+    measurements = rb"\$@..\xbb[\x0f\x2f\x4f\x6f](..)"
+    logs_antennas_apart = False
 
     def __init__(self, dialogue: Dialogue) -> None:
         super().__init__(dialogue)
         self._port: str | None = None
 
     async def identify(self) -> None:
+        await self.dialogue.expect(_PORT + b">", _SETUP_S)
+        await self.dialogue.pause(_SETTLE_S)
         if reply := await self.dialogue.ask(b"getDataInOut\r\n", rb"\$R: getDataInOut.*?" + _PROMPT):
             self._port = reply[1].decode()
+            await self._read_identity()
 
     def baud_command(self, baud: int) -> bytes | None:
         if self._port is None or not self._port.startswith("COM"):
             return None
         return f"setCOMSettings, {self._port}, baud{baud}\r\n".encode()
 
-    async def start(self, rate_hz: float, second_antenna: bool) -> None:
+    async def start_measurements(self, rate_hz: float, second_antenna: bool) -> None:
         if self._port is None:
             raise Refusal("it does not say which port this is: does it want a login?")
         await self._require(f"setDataInOut, {self._port}, , +SBF")
         await self._require(
             f"setSBFOutput, {_MEASUREMENT_STREAM}, {self._port}, MeasEpoch+EndOfMeas, {_interval(rate_hz)}"
         )
-        await self._start_navigation()
         if second_antenna:
             await self._require("setGNSSAttitude, MultiAntenna")
 
-    async def _start_navigation(self) -> None:
+    async def start(self, rate_hz: float, second_antenna: bool) -> None:
+        await self.start_measurements(rate_hz, second_antenna)
+        await self._read_identity()  # a port without SBF output could not tell it before
         for blocks in _NAVIGATION_BLOCKS:
             wanted = f"{self._port}, ReceiverSetup+{blocks}"
             if await self._objection(f"setSBFOutput, {_NAVIGATION_STREAM}, {wanted}, OnChange") is None:
                 # OnChange alone would leave us waiting for the next upload, up to two hours.
                 await self._require(f"exeSBFOnce, {wanted}")
-                await self._read_identity()
                 return
-        self.warning = "it refuses GPSNav, so ephemerides must come from elsewhere"
+        self.warn("it refuses GPSNav, so ephemerides must come from elsewhere")
 
     async def _read_identity(self) -> None:
+        if self.serial_number or await self._objection(f"exeSBFOnce, {self._port}, ReceiverSetup"):
+            return
         if head := await self.dialogue.expect(_RECEIVER_SETUP, _SETUP_S):
             rest = b".{%d}" % max(0, int.from_bytes(head[1], "little") - len(head[0]))
             block = await self.dialogue.expect(re.escape(head[0]) + rest, _SETUP_S) or head

@@ -22,6 +22,8 @@ _NAMES = {
     b"\x02\x13": "RXM-SFRBX",
     b"\x02\x15": "RXM-RAWX",
     b"\x0a\x04": "MON-VER",
+    b"\x10\x02": "ESF-MEAS",
+    b"\x10\x03": "ESF-RAW",
     b"\x27\x03": "SEC-UNIQID",
 }
 _MODEL = re.compile(rb"MOD=([ -~]+)")

@@ -9,6 +9,8 @@ _COMMAND = re.compile(rb"@@(Cj|(?:Cg|Aw|At|Ar|Ea|Eg|Bi).).\r\n", re.DOTALL)
 
 
 class OncorePort(CommandPort):
+    protocol = "oncore"
+
     def _answer(self, received: bytes) -> tuple[bytes, bytes]:
         replies, end = b"", 0
         for command in _COMMAND.finditer(received):

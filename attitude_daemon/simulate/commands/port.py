@@ -2,8 +2,10 @@
 
 import termios
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from drivers.baud import STANDARD_BAUDS
+from drivers.signals import SYSTEM_LETTERS
 
 _SPEEDS = {getattr(termios, f"B{baud}", None): baud for baud in STANDARD_BAUDS}
 _MOST_PENDING_BYTES = 1024
@@ -16,6 +18,12 @@ def terminal_baud(descriptor: int) -> int | None:
 
 class CommandPort(ABC):
     """Stands between a simulated receiver's data and its wire, and answers the commands that come up that wire."""
+
+    #: The protocol of its data, and the letters of the systems that it tracks as it leaves the factory.
+    protocol: ClassVar[str]
+    factory_systems: ClassVar[str] = SYSTEM_LETTERS
+    #: False on a receiver's own USB port, which works at any baud rate.
+    is_serial: ClassVar[bool] = True
 
     def __init__(self, serial_number: str, baud: int, most_rate_hz: float = 20.0, carrier_phase: bool = True) -> None:
         """Commands for more than `most_rate_hz`, or for raw data without `carrier_phase`, are refused."""
@@ -30,12 +38,15 @@ class CommandPort(ABC):
         self.period_s = 1.0
         self.sends_measurements = False
         self.sends_navigation = False
+        self.sends_second_antenna = False
+        self.sends_nmea = False
+        self.systems = set(self.factory_systems)
         self._ephemerides_asked = False
         self._pending = b""
 
     def receive(self, data: bytes, host_baud: int | None) -> bytes:
         """The replies to the commands that these bytes complete."""
-        if host_baud != self.baud:
+        if self.is_serial and host_baud != self.baud:
             self._pending = b""
             return b""
         replies, rest = self._answer(self._pending + data)
@@ -44,7 +55,7 @@ class CommandPort(ABC):
 
     def transmit(self, data: bytes, host_baud: int | None) -> bytes:
         """What the host reads when the receiver sends this."""
-        if host_baud == self.baud:
+        if host_baud == self.baud or not self.is_serial:
             return data
         return bytes((byte * 37 | 0x80) & 0xFC for byte in data[::3])
 

@@ -1,15 +1,18 @@
-"""A u-blox on UART1."""
+"""A u-blox on one of its serial ports."""
 
 import struct
 import zlib
 
-from pyubx2 import GET, UBXMessage, cfgkey2name, isvalid_checksum
+from pyubx2 import GET, UBXMessage, cfgkey2name, cfgname2key, isvalid_checksum
 
 from attitude_daemon.simulate.commands.port import CommandPort
 
 _SYNC = b"\xb5\x62"
 _LONGEST_COMMAND = 800
-_CFG, _UART1, _EIGHT_N_ONE = 0x06, 1, 0x08C0
+_CFG, _EIGHT_N_ONE = 0x06, 0x08C0
+_OUT_UBX, _OUT_NMEA = 1, 2
+_GNSS_IDS = {"G": 0, "S": 1, "E": 2, "C": 3, "J": 5, "R": 6}
+_SYSTEM_KEYS = {"G": "GPS", "E": "GAL", "C": "BDS", "R": "GLO"}
 _RAM_ONLY = 1
 
 
@@ -21,6 +24,13 @@ class UbloxM8Port(CommandPort):
     """Generation 8: configured by CFG-MSG, CFG-RATE and CFG-PRT."""
 
     _VERSION = (b"EXT CORE 3.01", b"FWVER=TIM 1.10", b"PROTVER=22.00", b"MOD=NEO-M8T")
+    protocol = "ubx"
+    factory_systems = "GRJS"
+    uart = 1
+
+    def power_cycle(self) -> None:
+        super().power_cycle()
+        self.sends_ubx = self.sends_nmea = self.uart == 1
 
     def _answer(self, received: bytes) -> tuple[bytes, bytes]:
         replies = b""
@@ -37,18 +47,21 @@ class UbloxM8Port(CommandPort):
         return replies, received[-1:]
 
     def _reply(self, kind: bytes, payload: bytes) -> bytes:
-        polled = None if payload else self._polled(kind)
+        polled = None if payload and kind != b"\x06\x8b" else self._polled(kind)
         reply = _frame(kind, polled) if polled else b""
         if kind[0] == _CFG:
             reply += _frame(b"\x05\x01" if polled or self._apply(kind[1], payload) else b"\x05\x00", kind)
-        return reply
+        return reply if self.sends_ubx else b""
 
     def _polled(self, kind: bytes) -> bytes | None:
         software, *extensions = (text.ljust(30, b"\0") for text in self._VERSION)
+        outputs = _OUT_UBX * self.sends_ubx | _OUT_NMEA * self.sends_nmea
+        blocks = (struct.pack("<BBBxHH", gnss, 4, 8, letter in self.systems, 1) for letter, gnss in _GNSS_IDS.items())
         return {
             b"\x0a\x04": software + b"00080000\0\0" + b"".join(extensions),
             b"\x27\x03": b"\x01\0\0\0" + self._unique_id(),
-            b"\x06\x00": struct.pack("<B3xIIHH4x", _UART1, _EIGHT_N_ONE, self.baud, 7, 3),
+            b"\x06\x00": struct.pack("<B3xIIHH4x", self.uart, _EIGHT_N_ONE, self.baud, 7, outputs),
+            b"\x06\x3e": bytes([0, 32, 32, len(_GNSS_IDS)]) + b"".join(blocks),
             b"\x06\x08": struct.pack("<HHH", round(self.period_s * 1000), 1, 1),
         }.get(kind)
 
@@ -59,9 +72,16 @@ class UbloxM8Port(CommandPort):
             return zlib.crc32(self.serial_number.encode()).to_bytes(5)
 
     def _apply(self, message: int, payload: bytes) -> bool:
-        if message == 0x00 and len(payload) == 20 and payload[0] == _UART1:
+        if message == 0x00 and len(payload) == 20 and payload[0] == self.uart:
             self.baud = int.from_bytes(payload[8:12], "little")
+            self.sends_ubx, self.sends_nmea = bool(payload[14] & _OUT_UBX), bool(payload[14] & _OUT_NMEA)
             return True
+        if message == 0x3E and len(payload) % 8 == 4:
+            on = {gnss for gnss, flags in struct.iter_unpack("<B3xI", payload[4:]) if flags & 1}
+            systems = {letter for letter, gnss in _GNSS_IDS.items() if gnss in on}
+            if possible := not systems >= set("RC"):
+                self.systems = systems
+            return possible
         if message == 0x08 and len(payload) == 6:
             return self._set_period(int.from_bytes(payload[:2], "little") / 1000)
         if message == 0x01 and len(payload) == 3 and self.carrier_phase:
@@ -77,6 +97,15 @@ class UbloxF9Port(UbloxM8Port):
     """Generation 9: configured by CFG-VALSET, and here by nothing else."""
 
     _VERSION = (b"EXT CORE 1.00", b"FWVER=HPG 1.32", b"PROTVER=27.31", b"MOD=ZED-F9P")
+    factory_systems = "GRECJS"
+
+    def _polled(self, kind: bytes) -> bytes | None:
+        if kind != b"\x06\x8b":
+            return super()._polled(kind)
+        return b"\x01\0\0\0" + b"".join(
+            struct.pack("<IB", cfgname2key(f"CFG_SIGNAL_{name}_ENA")[0], letter in self.systems)
+            for letter, name in _SYSTEM_KEYS.items()
+        )
 
     def _apply(self, message: int, payload: bytes) -> bool:
         keys = _keys(payload) if message == 0x8A and payload[1:2] == bytes([_RAM_ONLY]) else None
@@ -84,10 +113,20 @@ class UbloxF9Port(UbloxM8Port):
             return False
         if "CFG_RATE_MEAS" in keys and not self._set_period(keys["CFG_RATE_MEAS"] / 1000):
             return False
-        self.baud = keys.get("CFG_UART1_BAUDRATE", self.baud)
-        self.sends_measurements = bool(keys.get("CFG_MSGOUT_UBX_RXM_RAWX_UART1", self.sends_measurements))
-        self.sends_navigation = bool(keys.get("CFG_MSGOUT_UBX_RXM_SFRBX_UART1", self.sends_navigation))
+        port = f"UART{self.uart}"
+        self.baud = keys.get(f"CFG_{port}_BAUDRATE", self.baud)
+        self.sends_ubx = bool(keys.get(f"CFG_{port}OUTPROT_UBX", self.sends_ubx))
+        self.sends_nmea = bool(keys.get(f"CFG_{port}OUTPROT_NMEA", self.sends_nmea))
+        self.systems |= {letter for letter, name in _SYSTEM_KEYS.items() if keys.get(f"CFG_SIGNAL_{name}_ENA")}
+        self.sends_measurements = bool(keys.get(f"CFG_MSGOUT_UBX_RXM_RAWX_{port}", self.sends_measurements))
+        self.sends_navigation = bool(keys.get(f"CFG_MSGOUT_UBX_RXM_SFRBX_{port}", self.sends_navigation))
         return True
+
+
+class UbloxF9SecondPort(UbloxF9Port):
+    """UART2, which leaves the factory with no UBX or NMEA output."""
+
+    uart = 2
 
 
 def _keys(payload: bytes) -> dict[str, int]:
