@@ -78,6 +78,10 @@ class Link(ABC):
         """Whether another program has altered or replaced what was opened, so that it must be opened afresh."""
         return False
 
+    def fileno(self) -> int:
+        """Of the port, pipe or socket."""
+        raise LinkError("this link has no descriptor")
+
     @abstractmethod
     async def _receive(self) -> bytes: ...
 
@@ -114,6 +118,9 @@ class _DescriptorLink(Link):
     def __init__(self, descriptor: int) -> None:
         self._descriptor, self._is_open = descriptor, True
         self._loop = asyncio.get_running_loop()
+
+    def fileno(self) -> int:
+        return self._descriptor
 
     async def _receive(self) -> bytes:
         while True:
@@ -271,6 +278,9 @@ class _TcpLink(Link):
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader = reader
         self._writer = writer
+
+    def fileno(self) -> int:
+        return int(self._writer.get_extra_info("socket").fileno())
 
     async def _receive(self) -> bytes:
         try:

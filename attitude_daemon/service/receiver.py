@@ -102,6 +102,7 @@ class Receiver(Feed):
         #: Monotonic times of the last byte and the last intact frame.
         self._byte_s = self._frame_s = -math.inf
         self._full_bytes_per_s = 0.0
+        self._last_success: SetupResult | None = None
         #: What comes while a pinned receiver is being asked who it is; None at other times.
         self._unidentified: bytearray | None = None
         #: Set once the first attempt to open the link is over.
@@ -140,13 +141,14 @@ class Receiver(Feed):
         self._unidentified = bytearray() if settings.serial_number else None
         try:
             wanted = settings.protocol, settings.rate_hz, second_antenna
-            setup = await configure(link, *wanted, self._take, self.more_bytes_per_s)
+            setup = await configure(link, *wanted, self._take, self.more_bytes_per_s, self._last_success)
             if setup.protocol == "ubx" and self.more_commands:
                 await link.write(self.more_commands)
         finally:
             heard, self._unidentified = self._unidentified, None
         if self.setup is None or setup.message != self.setup.message:
             _log.log(logging.INFO if setup.ok else logging.WARNING, "%s: %s", settings.name, setup.message)
+        self._last_success = setup if setup.ok else self._last_success
         facts, self.setup, self.baud = self.source.decoder.facts, setup, link.baud
         facts.serial_number, facts.model = setup.serial_number or facts.serial_number, facts.model or setup.model
         if heard and self._record and not self.source.wrong_receiver:

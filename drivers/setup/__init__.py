@@ -31,6 +31,7 @@ class SetupResult:
     warning: str | None = None  #: it works, but not quite as the config asks
     rate_hz: float | None = None  #: lower than was asked where the line carries no more
     line_baud: int | None = None  #: what limits the receiver's data; None on its own USB port, or if unknown
+    epoch_bytes: int = 0  #: the size of an epoch; 0 if none came
 
 
 async def configure(
@@ -40,10 +41,11 @@ async def configure(
     second_antenna: bool = False,
     deliver: Callable[[bytes], None] | None = None,
     more_bytes_per_s: float = 0.0,
+    earlier: SetupResult | None = None,
 ) -> SetupResult:
     """Set the receiver up, at the link's baud rate or as much more as its measurements need.
 
-    `more_bytes_per_s` is what the line must carry besides.
+    `more_bytes_per_s` is what the line must carry besides. An `earlier` result for the same receiver saves a second.
 
     No data is lost meanwhile: it goes to `deliver` as it comes, or else back to the link at the end.
     Raises LinkError when the link is lost.
@@ -54,6 +56,8 @@ async def configure(
         if wanted_baud and link.baud and link.baud < wanted_baud:
             await raise_baud(receiver, wanted_baud)
         await receiver.start_systems()
+        if earlier and earlier.serial_number == receiver.serial_number:
+            receiver.epoch_bytes = earlier.epoch_bytes
         fitting_hz = await fit_line(receiver, rate_hz, second_antenna, more_bytes_per_s)
         await receiver.start(fitting_hz, second_antenna)
         return _result(receiver, True, "raw output is on", fitting_hz)
@@ -95,4 +99,5 @@ def _result(receiver: Make, ok: bool, outcome: str, rate_hz: float | None = None
     baud = receiver.dialogue.link.baud
     who = " ".join(filter(None, (receiver.title, receiver.model, f"at {baud} baud" if baud else None)))
     identity = receiver.protocol, baud, receiver.model, receiver.serial_number
-    return SetupResult(ok, f"{who}: {outcome}", *identity, receiver.warning, rate_hz, receiver.line_baud)
+    line = rate_hz, receiver.line_baud, receiver.epoch_bytes
+    return SetupResult(ok, f"{who}: {outcome}", *identity, receiver.warning, *line)

@@ -17,10 +17,10 @@ async def fit_line(receiver: Make, rate_hz: float, second_antenna: bool, more_by
     """The rate to ask for. Raises the baud rate to what `rate_hz` needs, and lowers the rate if that cannot be done."""
     if receiver.line_baud is None or not receiver.measurements:
         return rate_hz
-    epoch_bytes = await _epoch_bytes(receiver, min(rate_hz, 1), second_antenna)
+    await _measure_epoch(receiver, min(rate_hz, 1), second_antenna)
 
     def bytes_per_s(rate_hz: float) -> float:
-        return epoch_bytes * (rate_hz + min(rate_hz, _NAVIGATION_EPOCHS_PER_S)) + more_bytes_per_s
+        return receiver.epoch_bytes * (rate_hz + min(rate_hz, _NAVIGATION_EPOCHS_PER_S)) + more_bytes_per_s
 
     def fits(rate_hz: float) -> bool:
         return line_load(bytes_per_s(rate_hz), receiver.line_baud or STANDARD_BAUDS[-1]) <= SAFE_LOAD
@@ -39,11 +39,12 @@ async def fit_line(receiver: Make, rate_hz: float, second_antenna: bool, more_by
     return lowered_hz
 
 
-async def _epoch_bytes(receiver: Make, trial_hz: float, second_antenna: bool) -> int:
-    """As the receiver sends them now; 0 if it sends none."""
+async def _measure_epoch(receiver: Make, trial_hz: float, second_antenna: bool) -> None:
+    """A receiver that sends none is tried at a rate that any line carries, unless their size is known from before."""
     dialogue = receiver.dialogue
-    if not await dialogue.expect(receiver.measurements, _ALREADY_RUNNING_S):
+    if not await dialogue.expect(receiver.measurements, _ALREADY_RUNNING_S) and not receiver.epoch_bytes:
         await receiver.start_measurements(trial_hz, second_antenna)
         await dialogue.expect(receiver.measurements, _TRIAL_S)
     largest = max((int.from_bytes(length, "little") for length in dialogue.find_all(receiver.measurements)), default=0)
-    return largest * (2 if second_antenna and receiver.logs_antennas_apart else 1)
+    logs = 2 if second_antenna and receiver.logs_antennas_apart else 1
+    receiver.epoch_bytes = max(receiver.epoch_bytes, logs * largest)

@@ -102,6 +102,7 @@ class Make(ABC):
         self.model: str | None = None
         self.serial_number: str | None = None
         self.warning: str | None = None
+        self.epoch_bytes = 0
 
     @classmethod
     def rousers(cls, baud: int | None) -> tuple[bytes, ...]:

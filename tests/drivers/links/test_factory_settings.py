@@ -95,12 +95,14 @@ def outcomes():
     return asyncio.run(side_by_side())
 
 
-@pytest.mark.parametrize(("case", "name", "baud"), [("f9p", F9P, 230400), ("oem729", OEM729, 460800)])
-def test_the_line_is_raised_to_carry_real_epochs_at_the_default_rate(outcomes, case, name, baud):
+@pytest.mark.parametrize(("case", "baud"), [("f9p", 230400), ("oem729", 460800)])
+def test_the_line_is_raised_to_carry_real_epochs_at_the_default_rate(outcomes, case, baud):
     outcome = outcomes[case]
     assert (outcome.result.ok, outcome.result.warning, outcome.result.rate_hz) == (True, None, 5)
     assert (outcome.baud, outcome.port.baud, outcome.port.period_s) == (baud, baud, 0.2)
-    assert line_load(5 * len(content(name)) / len(epochs_of(decoded(name))), baud) < 1.15 * SAFE_LOAD
+    assert (
+        line_load(5 * outcome.result.epoch_bytes, baud) < SAFE_LOAD < line_load(5 * outcome.result.epoch_bytes, 115200)
+    )
 
 
 def test_the_line_is_raised_before_the_rate(outcomes):
