@@ -60,15 +60,18 @@ class SampleTape:
         return "it holds no samples"
 
     def _deal_before(self, gps_s: float) -> Iterator[Samples | Step]:
-        while (next_gps_s := self.next_gps_s) <= gps_s:
-            if next_gps_s < self._dealt_gps_s - JUMP_S and gps_s < self._dealt_gps_s + _RESTART_WAIT_S:
-                return
+        while self.next_gps_s <= gps_s:
             entry = self._ahead.popleft()
-            if not isinstance(entry, Step) and (end := entry["gps_s"].searchsorted(gps_s, "right")) < len(entry):
+            if isinstance(entry, Step):
+                yield from self._deal(entry) if entry.gps_s < self._asked_gps_s else ()
+                continue
+            starts_over = _begins_s(entry) + JUMP_S < self._dealt_gps_s > gps_s - _RESTART_WAIT_S
+            end = 0 if starts_over else entry["gps_s"].searchsorted(gps_s, "right")
+            if end < len(entry):
                 self._ahead.appendleft(entry[end:])
-                entry = entry[:end]
-            if not isinstance(entry, Step) or entry.gps_s < self._asked_gps_s:
-                yield from self._deal(entry)
+            if end == 0:
+                return
+            yield from self._deal(entry[:end])
 
     def _deal(self, entry: Samples | Step) -> Iterator[Samples | Step]:
         if not isinstance(entry, Step):

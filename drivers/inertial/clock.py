@@ -82,7 +82,7 @@ class SensorClock:
         return self._metronome.problem
 
     def stamp(self, readings: Sequence[Reading], protocol: str, arrived_s: float, to_gps_s: float | None) -> Samples:
-        """The fresh ones of these readings, of which the last has just come. `to_gps_s` is GPS time less `arrived_s`."""
+        """The fresh ones of these readings. The last came at `arrived_s`, and `to_gps_s` makes that a GPS time."""
         self.saturated += sum(reading.saturated for reading in readings)
         if protocol != self._protocol:
             self._protocol = protocol
@@ -112,7 +112,7 @@ class SensorClock:
             if self._counter_s is not None:
                 counter_s = nearest(told_s, wrap_s, self._counter_s + silent_s) if wrap_s else told_s
                 step_s = counter_s - self._counter_s
-                # A counter that is no older than the silence has started again, though it may have passed its last value.
+                # A counter no older than the silence has started again, though it may have passed its last value.
                 if step_s < -_LEAP_S or (_LEAP_S < step_s < silent_s - _LEAP_S and told_s < silent_s + _BOOT_S):
                     self.restart()
                     counted.clear()

@@ -50,7 +50,7 @@ class _Channel(NamedTuple):
 
 
 class _Buffer:
-    """One device's stream of records. Only what differs is written, so one that was set up beforehand needs no rights."""
+    """One device's records. Only what differs is written, so one that was set up beforehand needs no rights."""
 
     def __init__(self, folder: Path, quantities: list[str], rate_hz: float | None) -> None:
         self._folder, self._rest = folder, b""
