@@ -4,6 +4,7 @@ numba's own cache notices a change in a kernel's file only, though it inlines ca
 and it raises on a damaged file. Here a file that is missing, damaged or cannot be written costs only a compilation.
 """
 
+import fcntl
 import functools
 import hashlib
 import os
@@ -12,7 +13,7 @@ import sys
 import time
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -23,6 +24,8 @@ from numba.core import compiler, serialize
 
 #: Another version of a kernel is kept this long, for an installation that shares the folder or is rolled back.
 _KEEP_S = 7 * 86_400
+#: Goes up whenever `drivers.jit` makes other code of the same kernel.
+_FORMAT = 1
 _PROJECT = ("drivers.", "attitude_daemon.")
 
 
@@ -38,15 +41,25 @@ def cache_folder() -> Path:
 class KernelCache:
     """The part of numba's cache interface that a dispatcher calls."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function, self._name = function, f"{function.__module__}.{function.__name__}"
+    def __init__(self, function: Callable[..., Any], form: str) -> None:
+        self._function, self._name, self._form = function, f"{function.__module__}.{function.__name__}", form
 
     @property
     def cache_path(self) -> str:
         return str(cache_folder())
 
+    @contextmanager
+    def turn(self, signature: Any, context: Any) -> Iterator[None]:
+        """Waits for another process that is compiling the same kernel. Callers wait for callees, never the reverse."""
+        byte = zlib.crc32(self._path(signature, context.codegen()).name.encode()) >> 1
+        with ExitStack() as held:
+            with suppress(OSError):
+                locks = _lock_file(cache_folder())
+                fcntl.lockf(locks, fcntl.LOCK_EX, 1, byte)
+                held.callback(fcntl.lockf, locks, fcntl.LOCK_UN, 1, byte)
+            yield
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         try:
             # The checksum of zlib finds what a power cut left of a file, before any of it is run.
             payload = pickle.loads(zlib.decompress(self._path(signature, context.codegen()).read_bytes()))
@@ -75,9 +88,16 @@ class KernelCache:
             path.unlink(missing_ok=True)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        tools = (sys.version_info[:2], numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
-        target = _hash(repr((tools, codegen.magic_tuple(), _describe_type(signature))))
+        tools = (_FORMAT, sys.version_info[:2], numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
+        target = _hash(repr((tools, self._form, codegen.magic_tuple(), _describe_type(signature))))
         return cache_folder() / f"{self._name}-{_digest(self._function)}-{target}.kernel"
+
+
+@functools.cache
+def _lock_file(folder: Path) -> int:
+    """Stays open, since closing it would release every lock that this process has in it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    return os.open(folder / "locks", os.O_WRONLY | os.O_CREAT, 0o666)
 
 
 def _hash(text: str) -> str:
