@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from attitude_daemon.config import load_config
+from attitude_daemon.service.late_files import config_to_run
 from attitude_daemon.service.logs import start_logging
 from drivers.errors import InputError
 
@@ -24,8 +24,8 @@ def command(
         signal.signal(number, lambda *_: os._exit(0))
     if not 1 <= speed <= 1000:
         raise InputError("--speed: expected a number from 1 to 1000")
-    vessel = load_config(config)
     start_logging()
+    vessel = config_to_run(config)
     from attitude_daemon.service.daemon import Daemon  # after the checks, since numba is slow to load
 
     asyncio.new_event_loop().run_until_complete(Daemon(vessel, speed).run())

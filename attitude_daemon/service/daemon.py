@@ -18,6 +18,7 @@ from attitude_daemon.pipeline import Pipeline, listed_ephemerides
 from attitude_daemon.service.bridge import Bridge
 from attitude_daemon.service.bridge.aids import Aids
 from attitude_daemon.service.clocks import date_warning
+from attitude_daemon.service.late_files import LateEphemerides
 from attitude_daemon.service.logs import without_numbers
 from attitude_daemon.service.mqtt.broker import embedded_broker
 from attitude_daemon.service.mqtt.connection import BrokerAccess
@@ -32,6 +33,7 @@ from attitude_daemon.service.status.health import ReceiverWatch, axis_states, la
 from attitude_daemon.service.supervise import cancel, log_fault, supervise
 from attitude_daemon.streams.freshness import is_stale
 from drivers import detect
+from drivers.records import Ephemeris
 
 if TYPE_CHECKING:
     from attitude_daemon.service.recording.recorder import Recorder
@@ -58,19 +60,22 @@ class Daemon:
         self._config, self._started_s = config, time.monotonic()
         self._broker_password = os.urandom(16).hex()
         self._publisher = Publisher(BrokerAccess(config, self._broker_password), config.mqtt.prefix)
-        listed = listed_ephemerides(config)
+        self._late = LateEphemerides(config)
+        listed = listed_ephemerides(self._late.without_them)
         self._pipeline = pipeline = Pipeline(config)
         self._latest = Solution()
         rates_hz = [antenna.rate_hz for antenna in config.antennas if antenna.configure]
         self._solving = SolvingLoop(pipeline, 1 / min(rates_hz, default=1.0), self._emit)
-        self._bridge = Bridge(config.outputs)
+        self._bridge = Bridge(
+            config.outputs, config.state.directory, lambda now: pipeline.solver.motion.kinematics(now)
+        )
         self._aids = Aids(config.aids, self._bridge, lambda one: pipeline.solver.aid(one), self._solving.gps_now)
 
         feeds, self._receivers = self._make_feeds()
         recorded = [feed for feed in feeds if feed not in self._receivers]
         self._player = Player(config, recorded, listed, speed) if recorded else None
         self._watches = [
-            ReceiverWatch(antenna, feed, pipeline.intake.aligner.queues, index)
+            ReceiverWatch(antenna, feed, pipeline.intake.aligner.queues, index, config.antennas)
             for index, antenna in enumerate(config.antennas)
             for feed in feeds
             if index in feed.source.antennas
@@ -78,10 +83,7 @@ class Daemon:
         _load_kernels(config)
         # A recording is solved from its own content alone, as by `attitude solve`.
         self._state = StateFile(config.state.directory) if self._receivers else None
-        known = [*(self._state.load() if self._state else ()), *listed]
-        for ephemeris in known:
-            pipeline.take(ephemeris)
-        pipeline.intake.share_date(max((ephemeris.toe_gps_s for ephemeris in known), default=0.0))
+        self._take_ephemerides([*(self._state.load() if self._state else ()), *listed])
         self._saved_news, self._problems = pipeline.news, set[str]()
         self._recorder: Recorder | None = None
 
@@ -119,6 +121,11 @@ class Daemon:
                 feeds.append(Receiver(source, self._solving.deliver, self._report, self._record))
         return feeds, [feed for feed in feeds if isinstance(feed, Receiver)]
 
+    def _take_ephemerides(self, ephemerides: list[Ephemeris]) -> None:
+        for ephemeris in ephemerides:
+            self._pipeline.take(ephemeris)
+        self._pipeline.intake.share_date(max((ephemeris.toe_gps_s for ephemeris in ephemerides), default=0.0))
+
     def _start_recorder(self, stack: AsyncExitStack) -> None:
         if self._config.record and self._receivers:
             from attitude_daemon.service.recording.recorder import Recorder
@@ -142,6 +149,7 @@ class Daemon:
             "the aids": self._aids.run,
             "the status": self._publish_status,
             "the state file": self._keep_saving,
+            "the wait for listed files": lambda: self._late.run(self._take_ephemerides),
         }
         tasks = [_start(name, job) for name, job in jobs.items()]
         return [*tasks, asyncio.create_task(self._play(self._player))] if self._player else tasks
@@ -213,7 +221,7 @@ class Daemon:
             aiding=health.aid,
             aids=self._aids.status(),
             outputs=self._bridge.status(),
-            problems=[*health.warnings, *problems],
+            problems=[*health.warnings, *self._late.problems, *problems],
             lag_s=None if freshness.age_s is None else round(freshness.age_s, 3),
         )
 

@@ -1,7 +1,7 @@
 """The state file: ephemerides kept across restarts, so that the first epochs can be solved."""
 
+import errno
 import logging
-import os
 import threading
 import zlib
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ import msgspec
 
 from attitude_daemon.outputs.mqtt import to_json
 from drivers.records import Ephemeris, GlonassEphemeris, KeplerEphemeris
+from drivers.writing import write_file
 
 _VERSION = 1
 _LIMIT_BYTES = 2_000_000
@@ -56,18 +57,17 @@ class StateFile:
 
     def save(self, ephemerides: Sequence[Ephemeris]) -> None:
         """A power cut leaves the old file or the new one. Blocks on the disk; any thread may call it."""
-        draft = self._path.with_suffix(".new")
         with self._lock:
             try:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
-                with draft.open("wb") as file:
-                    file.write(_encode(ephemerides))
-                    file.flush()
-                    os.fsync(file.fileno())
-                draft.replace(self._path)
+                self._path.with_suffix(".new").unlink(
+                    missing_ok=True
+                )  # the draft that an earlier release may have left
+                write_file(self._path, _encode(ephemerides))
                 self.problem = None
             except OSError as error:
-                self.problem = f"cannot save ephemerides in {self._path.parent}: {error.strerror}"
+                cause = "the disk is full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else error.strerror
+                self.problem = f"cannot save ephemerides in {self._path}: {cause}; the next start will be slower"
 
 
 def _encode(ephemerides: Sequence[Ephemeris]) -> bytes:

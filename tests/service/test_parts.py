@@ -1,30 +1,24 @@
 """The daemon's small parts, one by one."""
 
-import asyncio
+import errno
 import json
 import logging
 import os
 import re
-import socket
 from pathlib import Path
 
-import aiomqtt
 import msgspec
 import pytest
 
-from attitude_daemon.config import load_config
 from attitude_daemon.model.reasons import Reason
 from attitude_daemon.model.settings import Mounting
 from attitude_daemon.model.solution import BaselineCheck, Solution
 from attitude_daemon.service.logs import FloodGuard
-from attitude_daemon.service.mqtt.broker import embedded_broker
 from attitude_daemon.service.state import StateFile
 from attitude_daemon.service.status import ReceiverStatus, Status
 from attitude_daemon.service.status.health import axis_states
 from attitude_daemon.service.status.screen import render
 from attitude_daemon.simulate import Scenario, Voyage
-from tests.config.test_config import PAIR
-from tests.service.harness import free_port, write_config
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -71,16 +65,24 @@ def test_a_damaged_state_file_is_set_aside(tmp_path, ephemerides, damage, caplog
     assert not path.exists() and path.with_suffix(".damaged").read_bytes() == damaged
 
 
-def test_a_failed_save_keeps_the_old_file(tmp_path, ephemerides):
+def test_a_full_disk_is_named_and_keeps_the_old_file(tmp_path, ephemerides, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
     state = StateFile(tmp_path)
     state.save(ephemerides[:3])
-    (tmp_path / "ephemerides.new").mkdir()
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        state.save(ephemerides)
+    assert "ephemerides.json: the disk is full" in state.problem
+    assert state.load() == ephemerides[:3] and os.listdir(tmp_path) == ["ephemerides.json"]
     state.save(ephemerides)
-    assert "cannot save" in state.problem and state.load() == ephemerides[:3]
+    assert state.problem is None
 
 
 def test_the_screen_says_it_in_words_and_passes_no_control_character():
     solution = Solution(status="fixed", heading_deg=359.996, heading_sd_deg=0.1, roll_deg=20.0, antennas=2)
+    solution.heave_m, solution.heave_sd_m = -0.314, 0.04
     status = Status(
         valid=True,
         uptime_s=7300,
@@ -94,32 +96,9 @@ def test_the_screen_says_it_in_words_and_passes_no_control_character():
     for words in (
         *("Heading : 0.00 degrees", "Pitch : not fitted", "Roll : +20.00 degrees (starboard down)", "heading -1.25"),
         *("a to 27 1.000 m 1.300 m WRONG", "and 22 more", "[red]?[2J (/dev/ttyS0): unplugged", "2 h 1 min"),
+        "Heave : -0.31 m",
     ):
         assert words in screen
-
-
-def test_the_embedded_broker_drops_a_client_that_never_reads(tmp_path):
-    port = free_port()
-    config = load_config(write_config(tmp_path, PAIR, port, embedded=True))
-    connect_and_subscribe = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x00\x00\x01x" + b"\x82\x06\x00\x01\x00\x01#\x00"
-
-    async def publish(deaf):
-        async with embedded_broker(config), aiomqtt.Client("127.0.0.1", port) as client:
-            deaf.connect(("127.0.0.1", port))
-            deaf.sendall(connect_and_subscribe)
-            await client.subscribe("news")
-            for _ in range(200):
-                await client.publish("bulk", bytes(50_000), qos=1)
-            await client.publish("news", b"still here")
-            assert (await anext(client.messages)).payload == b"still here"
-            with pytest.raises(OSError):
-                for _ in range(100):
-                    deaf.sendall(b"\xc0\x00")
-                    await asyncio.sleep(0.01)
-
-    with socket.socket() as deaf:
-        deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
-        asyncio.run(asyncio.wait_for(publish(deaf), 60))
 
 
 def test_troubleshooting_has_a_row_for_every_reason_and_no_other():

@@ -1,12 +1,13 @@
 """A connection to the MQTT broker, with its failures in words. The password goes nowhere else."""
 
 import asyncio
+import os
 import re
 import socket
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import aiomqtt
 
@@ -36,6 +37,12 @@ class BrokerError(Exception):
     """The broker cannot be reached, refused us or went away."""
 
 
+class _Login(NamedTuple):
+    username: str | None
+    password: str | None
+    tls: ssl.SSLContext | None
+
+
 class _Client(aiomqtt.Client):
     def drop(self) -> None:
         """aiomqtt can only take leave politely, which a stalled broker would hold up. This also sets off the will."""
@@ -46,29 +53,34 @@ class _Client(aiomqtt.Client):
 
 
 class BrokerAccess:
-    """Reads the password and certificates at once, and raises InputError if they cannot be used."""
+    """Reads the password and certificates once they are there. At the start, a bad one raises InputError."""
 
     def __init__(self, config: Config, embedded_password: str | None = None) -> None:
         """With `embedded_password`, the embedded broker knows us as the daemon."""
-        settings = self._settings = config.mqtt
+        self._config, settings = config, config.mqtt
         self._host = settings.host or {"0.0.0.0": LOOPBACK, "::": "::1"}.get(settings.listen, settings.listen)
-        self._username, self._password = settings.username, _password(config)
+        self._login: _Login | None = None
         if settings.host is None and embedded_password:
-            self._username, self._password = "attitude", embedded_password
-        self._tls = _tls_context(config) if settings.tls else None
+            self._login = _Login("attitude", embedded_password, None)
+        elif not _absent_files(config):
+            self._login = _read_login(config)
         self.address = f"[{self._host}]:{settings.port}" if ":" in self._host else f"{self._host}:{settings.port}"
 
     @asynccontextmanager
     async def connect(self, name: str | None = None, will: aiomqtt.Will | None = None) -> AsyncIterator[aiomqtt.Client]:
         """Raises BrokerError, also for an MqttError inside the block."""
+        try:
+            login = self._login = self._login or _read_login(self._config)
+        except InputError as error:
+            raise BrokerError(str(error)) from None
         client = _Client(
             self._host,
-            self._settings.port,
-            username=self._username,
-            password=self._password,
+            self._config.mqtt.port,
+            username=login.username,
+            password=login.password,
             identifier=name,
             will=will,
-            tls_context=self._tls,
+            tls_context=login.tls,
             timeout=_ANSWER_S,
             keepalive=_KEEP_ALIVE_S,
             max_queued_incoming_messages=100,
@@ -83,6 +95,18 @@ class BrokerAccess:
             raise BrokerError(next(causes, re.sub(r"^\[.*?\] ", "", str(error)).lower())) from None
         finally:
             client.drop()
+
+
+def _absent_files(config: Config) -> list[str]:
+    """Their keys."""
+    keys = ("password_file", "ca_file", "cert_file", "key_file")
+    return [key for key in keys if (path := getattr(config.mqtt, key)) and not os.path.exists(path)]
+
+
+def _read_login(config: Config) -> _Login:
+    for key in _absent_files(config):  # no path is quoted: it may be a password, typed there by mistake
+        raise InputError(f"{config.path}: mqtt.{key}: no such file")
+    return _Login(config.mqtt.username, _password(config), _tls_context(config) if config.mqtt.tls else None)
 
 
 def _read(config: Config, key: str, limit_bytes: int) -> str:

@@ -6,7 +6,7 @@ import statistics
 from collections import deque
 from collections.abc import Iterator, Sequence
 
-from attitude_daemon.check.receivers import NAVIGATION
+from attitude_daemon.check.receivers import NAVIGATION, no_second_input
 from attitude_daemon.config import Antenna
 from attitude_daemon.model.reasons import Reason
 from attitude_daemon.model.solution import AntennaHealth, Solution
@@ -27,7 +27,10 @@ _LEAST_BACKLOG_S = 0.5
 class ReceiverWatch:
     """One antenna's receiver. Ask for its status about once a second: rates are taken over the last few calls."""
 
-    def __init__(self, antenna: Antenna, feed: Feed, queues: Sequence[EpochQueue], index: int) -> None:
+    def __init__(
+        self, antenna: Antenna, feed: Feed, queues: Sequence[EpochQueue], index: int, antennas: Sequence[Antenna] = ()
+    ) -> None:
+        self._antennas = antennas
         self._antenna, self._feed, self._queue = antenna, feed, queues[index]
         self._others = [*queues[:index], *queues[index + 1 :]]
         #: Bytes, epochs, frames and bad frames.
@@ -101,7 +104,7 @@ class ReceiverWatch:
     def _why_no_measurements(self, now_s: float) -> str:
         antenna, decoder = self._antenna, self._feed.source.decoder
         if now_s - self._feed.epoch_s < _SETTLING_S:
-            return f"no measurements from antenna input {antenna.input}: turn them on, or correct input"
+            return no_second_input(antenna, self._antennas)
         if decoder.facts.frames:
             return "it sends no raw measurements: set configure = true, or turn them on with the maker's tool"
         expected = "no known protocol" if antenna.protocol == "auto" else f"no {antenna.protocol}"
@@ -118,6 +121,8 @@ class ReceiverWatch:
         elif backlog_s or (queue.late and queue.lag_s > _LEAST_LAG_S):
             cure = f"set baud = {enough}" if too_slow else f"every part of its link must carry {enough} baud"
             advice = f": {cure}, or lower the rate" if bytes_per_s else ""
+            if backlog_s and not too_slow:
+                advice += "; if a link has just become longer for good, restart the daemon"
             yield f"its data lags by {queue.lag_s + backlog_s:.2f} s{advice}"
         elif baud and line_load(bytes_per_s, baud) > _FULL_LOAD and not _ignores_baud(self._antenna.source):
             yield f"its data fills the line at {baud} baud: set baud = {enough}, or lower the rate"

@@ -50,9 +50,11 @@ def _attitude(status: Status) -> Iterator[tuple[str, str]]:
             continue
         value = f"{round(angle_deg, 2) % 360:.2f} degrees true" if axis == "heading" else _signed(angle_deg, axis)
         spread = "" if sd_deg is None else f", +/- {sd_deg:.2f}"
-        yield axis.capitalize(), value + spread + (", from the aiding sensor" if state == "aided" else "")
+        yield axis.capitalize(), value + spread + (", from a sensor" if state == "aided" else "")
     if (rate := solution.rate_of_turn_deg_s) is not None:
         yield "Rate of turn", f"{abs(rate):.2f} degrees a second to {'starboard' if rate >= 0 else 'port'}"
+    if solution.heave_m is not None and solution.heave_sd_m is not None:
+        yield "Heave", f"{solution.heave_m:+z.2f} m (up is positive), +/- {solution.heave_sd_m:.2f}"
     if solution.latitude_deg is not None and solution.longitude_deg is not None:
         yield "Position", _place(solution, solution.latitude_deg, solution.longitude_deg)
     yield "Time", solution.time_utc or "unknown"
@@ -65,7 +67,7 @@ def _verdict(solution: Solution) -> str:
         sure = "" if solution.confidence is None else f", confidence {min(solution.confidence, 0.99999):.3%}"
         return f"fixed: the heading is valid; {solution.antennas} antennas, {solution.satellites} satellites{sure}"
     if solution.status == "coasting":
-        return "coasting: the heading is valid, carried by the aiding sensor"
+        return "coasting: the heading is valid, carried by a sensor"
     return f"{solution.status}: NO HEADING"
 
 

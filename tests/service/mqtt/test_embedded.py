@@ -127,6 +127,13 @@ def test_a_frozen_subscriber_is_dropped_and_wakes_to_few_old_solutions(port, cap
         assert 0 < old <= 12 and len(heard.all("solution")) > 2 * old
 
 
+def test_a_client_that_never_reads_is_dropped_before_a_flood_fills_memory(port):
+    with connect(port, subscribe=b"bulk") as deaf, connect(port) as flood:
+        flood.sendall(400 * encode_message(Message("bulk", bytes(50_000), 1, False), 1) + encode(Kind.DISCONNECT))
+        assert len(read_to_the_end(flood)) == 400 * 4
+        assert len(read_to_the_end(deaf)) < 400 * 50_000
+
+
 def test_what_others_leave_behind_is_bounded(port):
     with connect(port) as client:
         for topic in [f"{root}/{count}" for root in ("$SYS", "junk") for count in range(300)]:
