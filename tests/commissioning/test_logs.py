@@ -48,6 +48,10 @@ LOGS = {
     "time of week": "% TOW  Yaw  Pitch  Roll\n" + lines(" {tow}  {h}  {p}  {r}"),
     "grouped, with units": "tow;heading;pitch;roll\n" + lines("{tow:,} s;{h}\u00b0;{p} deg;{r}"),
     "Unix time": "Timestamp\tHDG\tPitch [deg]\tRoll [deg]\n" + lines("{unix}\t{h}\t{p}\t{r}"),
+    "grouped week": "week,tow,heading,pitch,roll\n" + lines('"2,320","{tow:,.10g}",{h},{p},{r}'),
+    "week grouped by points": "week;tow;heading;pitch;roll\n"
+    + lines("2,320;{tow:,.10g};{h};{p};{r}").translate(str.maketrans(",.", ".,")),
+    "grouped seconds alone": "tow;heading;pitch;roll\n" + lines("{tow:,.10g};{h};{p};{r}"),
     "time of day": "Time,Heading,Pitch,Roll\n" + lines("{t:%T.%f},{h},{p},{r}"),
     "spreadsheet": "Gyro 2, trial\n\nDate;Time (UTC);Heading (\u00b0);Pitch;Roll;\n"
     + lines("{t:%d/%m/%Y};{t:%T.%f};{h};{p};{r};\n;;;;;").replace(".", ",").replace("/", "."),
@@ -72,6 +76,25 @@ def test_every_form_gives_the_same_angles(name, encoding, tmp_path):
     np.testing.assert_allclose(angles_deg(LOGS[name].encode(encoding), tmp_path), ANGLES_DEG % 360, atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("other", "true"),
+    [
+        ("Heading [\u00b0M]", "Heading [\u00b0T]"),
+        ("Heading (\u00baM)", "Heading"),
+        ("HeadingM", "HDG"),
+        ("heading_mag", "yaw"),
+        ("Heading", "Heading (deg True)"),
+        ("HDG (degM)", "hdg_degT"),
+        ("Heading", "HDT"),
+    ],
+)
+def test_the_true_heading_is_taken_and_named(other, true, tmp_path):
+    (tmp_path / "log").write_text(f"tow,{other},{true}\n" + lines("{tow},4,{h}"))
+    told = []
+    assert read_reference(tmp_path / "log", START_GPS_S, told.append).columns["heading_deg"][0] == 359
+    assert told == [f"Columns of log in use: tow, {true}"]
+
+
 def test_radians_and_gzip(tmp_path):
     text = "gps_tow_s,heading_rad\n" + lines("{tow},1.0")
     assert angles_deg(gzip.compress(text.encode()), tmp_path)[:, 0] == pytest.approx(57.29578)
@@ -93,9 +116,11 @@ def test_angles_are_interpolated_across_north_but_not_across_a_gap(tmp_path):
         ("time,heading\n" + lines("{t:%F %T},4000"), "heading: 4000 is out of range"),
         (nmea(lines(UNTIMED)), "the angles have no time"),
         (nmea(lines("{unix} $HCHDG,{h},,,,")), "no valid true heading"),
+        ("tow,Heading [\u00b0M],pitch\n" + lines("{tow},{h},{p}"), "a magnetic heading, where a true one is needed"),
+        ("week,tow,heading\n" + lines("2.32,{tow},{h}"), "week: 2.32 is not a GPS week"),
         ("x" * 100_000, "longer than the limit"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_what_cannot_be_read_is_named(text, words, tmp_path):
     with pytest.raises(InputError, match=words):

@@ -1,7 +1,7 @@
 """Attitude logs: our own CSV files, and what a gyrocompass or an inertial system recorded."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,16 @@ from drivers.gpstime import WEEK_S
 
 __all__ = ["ANGLES", "Series", "read_reference", "read_solution", "series_of"]
 
-_SOLUTION_COLUMNS = (*ANGLES, "heading_sd_deg", "status", "satellites", "length_error_m", "slips")
+_SOLUTION_COLUMNS = (
+    *ANGLES,
+    "heading_sd_deg",
+    "status",
+    "satellites",
+    "antennas",
+    "length_error_m",
+    "slips",
+    "heave_m",
+)
 
 
 def read_solution(path: Path) -> Series:
@@ -33,12 +42,15 @@ def series_of(solutions: Iterable[Solution]) -> Series:
     return gathered(Path("the solution"), rows, ANGLES)
 
 
-def read_reference(path: Path, near_gps_s: float) -> Series:
-    """A CSV or NMEA log. `near_gps_s` dates one that tells only the time of day or of the week."""
+def read_reference(path: Path, near_gps_s: float, tell: Callable[[str], None] | None = None) -> Series:
+    """A CSV or NMEA log. `near_gps_s` dates one that tells only the time of day or of the week.
+
+    `tell` is given a sentence that names the columns used.
+    """
     lines = read_lines(path)
     head = list(itertools.islice(lines, HEADER_WITHIN_LINES))
     try:
-        series = read_table(path, itertools.chain(head, lines), ANGLES, near_gps_s)
+        series = read_table(path, itertools.chain(head, lines), ANGLES, near_gps_s, tell)
     except NoHeader:
         if not any("$" in line and "*" in line for line in head):
             raise
