@@ -9,11 +9,13 @@ from attitude_daemon.check.finding import Finding
 from attitude_daemon.check.listen import MOST_FILE_BYTES, Hearing
 from attitude_daemon.check.receivers import FEWEST_SATELLITES, NAVIGATION
 from attitude_daemon.check.stream import AntennaInput
+from attitude_daemon.check.twins import are_twins, one_receiver
 from attitude_daemon.config import Config
 from drivers.gpstime import WEEK_S, calendar
-from drivers.records import Ephemeris
+from drivers.records import Ephemeris, Epoch
 
 _SAME_INSTANT_S = 0.05
+_TWIN_EPOCHS = 5
 _EPHEMERIS_LIFE_S = 4 * 3600.0
 
 
@@ -26,11 +28,29 @@ def judge_array(config: Config, hearings: Sequence[Hearing], given: Sequence[Eph
         if antenna.input in hearing.stream.inputs
     }
     if len(inputs) > 1:
+        yield from _judge_twins(hearings)
         yield _judge_signals(inputs, config.solver.signals)
         if not any(hearing.is_file and hearing.stream.count > MOST_FILE_BYTES for hearing in hearings):
             yield from _judge_instants(inputs)
     if inputs:
         yield _judge_ephemerides(hearings, list(inputs.values()), given)
+
+
+def _judge_twins(hearings: Sequence[Hearing]) -> Iterator[Finding]:
+    """Not every receiver tells a serial number, so the data decides."""
+    epochs = {
+        antenna.name: {
+            round(record.tow_s, 2): record
+            for record in hearing.stream.records
+            if isinstance(record, Epoch) and record.antenna_input == antenna.input
+        }
+        for hearing in hearings
+        for antenna in hearing.antennas
+    }
+    for first, second in itertools.combinations(epochs, 2):
+        shared_s = sorted(epochs[first].keys() & epochs[second].keys())[-_TWIN_EPOCHS:]
+        if 2 * sum(are_twins(epochs[first][tow_s], epochs[second][tow_s]) for tow_s in shared_s) > len(shared_s):
+            yield Finding("problem", one_receiver(first, second))
 
 
 def _judge_signals(inputs: dict[str, AntennaInput], wanted: Sequence[str] | None) -> Finding:

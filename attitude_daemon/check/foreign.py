@@ -1,6 +1,10 @@
 """Naming bytes in which no decoder finds a frame."""
 
+import os
 import re
+from pathlib import Path
+
+from drivers.files import read_chunks
 
 _RAW_MODE = "set the serial server to raw TCP"
 _NO_DECODER = "which is not read: have the receiver send RTCM 3 MSM7, with ephemerides"
@@ -31,6 +35,8 @@ _FRAME_START = re.compile(rb"\xb5b\x02[\x13\x15]|\xaaD[\x12\xb5]|\$@..\xbb[\x0f\
 #: In random bytes, the signs above would come by chance only in megabytes.
 _MOST_BYTES = 65_536
 _FEWEST_BYTES = 64
+#: More than one epoch's worth of small numbers, which have a zero beside them too.
+_FEWEST_PADDED = 40
 
 
 def what_it_is(data: bytes) -> str | None:
@@ -44,6 +50,11 @@ def what_it_is(data: bytes) -> str | None:
     return how_it_is_mangled(data)
 
 
+def what_the_file_is(path: Path | str) -> str | None:
+    """A pipe cannot be read again."""
+    return what_it_is(next(read_chunks(path), (b"",))[0]) if os.path.isfile(path) or os.path.isdir(path) else None
+
+
 def how_it_is_mangled(data: bytes) -> str | None:
     """For a known protocol whose frames fail their checksums because something on the way took it for text."""
     data = data[:_MOST_BYTES]
@@ -54,7 +65,7 @@ def how_it_is_mangled(data: bytes) -> str | None:
     odd_runs = sum(len(run) % 2 for run in runs) - len(re.findall(rb"(?<!\xff)\xff[\xfb-\xfe]", data[:_FEWEST_BYTES]))
     if len(runs) >= 8 and odd_runs <= 0:
         return f"each byte 255 comes twice, as through telnet or RFC 2217: {_RAW_MODE}"
-    if data.count(b"\r\0") >= max(8, data.count(b"\r") - data.count(b"\r\n") - 1):
+    if data.count(b"\r\0") >= max(_FEWEST_PADDED, data.count(b"\r") - data.count(b"\r\n") - 1):
         return f"a zero follows each byte 13, as through telnet: {_RAW_MODE}"
     if data.count(b"\r\n") >= max(8, data.count(b"\n") - 1) and not re.search(rb"\*[0-9A-F]{2}\r\n", data):
         return "line ends were put into the binary data: use raw mode on a link, and binary mode to copy a file"

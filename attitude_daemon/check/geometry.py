@@ -18,6 +18,8 @@ _ANTENNA_SD_M = np.array([0.0017, 0.0017, 0.0040])
 #: How far a vessel may lie from level about an axis that its antennas cannot see.
 _SWAY_DEG = {"roll": 15.0, "pitch": 5.0, "heading": 90.0}
 _POOR_HEADING_DEG = 1.0
+#: Reached by a pair that stands 45 degrees from level along the keel.
+_USELESS_HEADING_DEG = 15.0
 _TAPE_ERROR_M = 0.01
 
 
@@ -43,12 +45,20 @@ def judge_geometry(config: Config) -> Iterator[Finding]:
     yield Finding("ok", f"{len(names)} antennas, {apart} m apart")
     expected = ", ".join(f"{axis} {_degrees(sds_deg[axis])}" for axis in measured)
     yield Finding("ok", f"accuracy to expect under an open sky, one standard deviation: {expected}")
-    for axis in unseen:
-        yield Finding("ok", f"{axis} is not measured: that takes an antenna off the line of these, or an [[aid]]")
+    for axis in [] if config.imu else unseen:
+        yield Finding(
+            "ok", f"{axis} is not measured: that takes an antenna off the line of these, an [[aid]] or an [imu]"
+        )
 
     span_m = max(math.dist(*pair) for pair in itertools.combinations(positions_m[:, :2].tolist(), 2))
-    if unseen and abs(np.ptp(positions_m[:, 2])) > 0.05 * span_m:
-        advice = "mount them at one height, or add an [[aid]]"
+    advice = "mount them at one height, or add a third antenna, an [[aid]] or an [imu]"
+    rise_m, is_aided = float(np.ptp(positions_m[:, 2])), bool(config.aids or config.imu)
+    if unseen and not is_aided and sds_deg["heading"] > _USELESS_HEADING_DEG:
+        mounting_words = f"the antennas are mounted {math.degrees(math.atan2(rise_m, span_m)):.0f} degrees from level"
+        effect = f"each degree of {unseen[0]} turns the heading by {rise_m / max(span_m, 1e-3):.1f}"
+        yield Finding("problem", f"{mounting_words}, so {effect}, and there will be none to steer by: {advice}")
+    elif unseen and rise_m > 0.05 * span_m:
+        advice = "the heading holds only while the sensor gives that angle" if is_aided else advice
         yield Finding("warning", f"antennas at unequal heights let {unseen[0]} turn the heading: {advice}")
     elif sds_deg["heading"] > _POOR_HEADING_DEG:
         yield Finding("warning", "the heading will be coarse: move the antennas further apart")

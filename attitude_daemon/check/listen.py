@@ -5,7 +5,7 @@ import itertools
 import math
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -13,13 +13,15 @@ from typing import TYPE_CHECKING
 
 from attitude_daemon.check.stream import Stream
 from attitude_daemon.config import Antenna, Config
+from attitude_daemon.streams.aligner import TOLERANCE_S, Group
+from attitude_daemon.streams.intake import Intake
 from drivers.baud import COMMON_BAUDS
 from drivers.detect import warm_up
 from drivers.errors import InputError
 from drivers.files import read_chunks
 from drivers.gpstime import gps_seconds
 from drivers.links import Link, LinkError, open_link
-from drivers.records import Ephemeris
+from drivers.records import Ephemeris, Epoch
 from drivers.sources import source_kind
 
 if TYPE_CHECKING:
@@ -66,6 +68,23 @@ def listen(config: Config, seconds: float, given: Sequence[Ephemeris]) -> list[H
     return hearings
 
 
+def heard_together(config: Config, hearings: Sequence[Hearing]) -> Iterator[Ephemeris | list[Epoch | None]]:
+    """What `pipeline.replay` would give of a recording of it."""
+    intake = Intake(config, grace_s=1.2 * TOLERANCE_S)
+    epochs = []
+    for source, hearing in zip(intake.sources, hearings, strict=True):
+        for record in hearing.stream.records:
+            if isinstance(record, Epoch):
+                epochs.append((record.gps_s, source, record))
+            else:
+                yield record
+    epochs.sort(key=lambda entry: entry[0])
+    items = [item for _, source, epoch in epochs for item in intake.add(source, epoch, epoch.gps_s)]
+    yield from (
+        item.epochs for item in items + intake.flush(epochs[-1][0] if epochs else 0.0) if isinstance(item, Group)
+    )
+
+
 def _read_file(hearing: Hearing) -> None:
     stream = hearing.stream
     try:
@@ -92,7 +111,8 @@ async def _listen_to_all(hearings: list[Hearing], seconds: float) -> None:
                 hearing.baud, ends_s[index] = link.baud, time.monotonic() + seconds
                 while time.monotonic() < max(ends_s):
                     await _take(link, hearing.stream, _TICK_S)
-                if link.baud and hearing.stream.count and not antenna.configure and not hearing.stream.any_protocol():
+                is_noise = hearing.stream.count and not hearing.stream.any_protocol()
+                if link.baud and is_noise and not antenna.configure:
                     hearing.found_baud = await _find_baud(link)
         except LinkError as error:
             hearing.failure, ends_s[index] = str(error), 0.0

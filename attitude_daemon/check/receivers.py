@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from attitude_daemon.check.finding import Finding
+from attitude_daemon.check.foreign import how_it_is_mangled, what_it_is
 from attitude_daemon.check.listen import MOST_FILE_BYTES, Hearing
 from attitude_daemon.config import Antenna
 from drivers.baud import SAFE_LOAD, line_load, sufficient_baud
@@ -63,6 +64,8 @@ def _why_not_understood(hearing: Hearing, protocol: str | None) -> str | None:
         return f"open, but silent: check the power and the cable{automatic}"
     if hearing.found_baud:
         return f"the receiver talks at {hearing.found_baud} baud, not {hearing.baud}: set baud = {hearing.found_baud}"
+    if not hearing.stream.inputs and (words := (how_it_is_mangled if protocol else what_it_is)(hearing.stream.head)):
+        return words
     if protocol is None:
         where = ", at any baud rate: check the wiring and the signal levels" if hearing.baud else ""
         return f"{hearing.stream.count} bytes, but in no known protocol{where}"
@@ -84,7 +87,9 @@ def _judge_stream(hearing: Hearing, protocol: str) -> Iterator[Finding]:
         yield Finding("problem", f"this is receiver {serial_number}, not {pinned}: are two cables swapped?")
     if facts.bad_frames > 2 + _MANY_BAD_FRAMES * facts.frames:
         cause = "" if hearing.is_file else ": check the cable, the baud rate, and that no other program reads the port"
-        yield Finding("warning", f"{facts.bad_frames} of {facts.bad_frames + facts.frames} frames are damaged{cause}")
+        damage = f"{facts.bad_frames} of {facts.bad_frames + facts.frames} frames are damaged"
+        mangled = how_it_is_mangled(hearing.stream.head)
+        yield Finding("problem", f"{damage}: {mangled}") if mangled else Finding("warning", damage + cause)
     yield from (Finding("warning", note) for subject, note in facts.notes.items() if subject != "raw")
 
 
@@ -122,6 +127,10 @@ def _judge_antenna(antenna: Antenna, hearing: Hearing) -> Iterator[Finding]:
     with_phase = len({satellite for satellite, _ in phases})
     if with_phase >= FEWEST_SATELLITES:
         yield Finding("ok", f"{who}carrier phase on {signals}")
+    elif (doubtful := len({satellite for satellite, _ in heard.phases(with_doubtful=True)})) >= FEWEST_SATELLITES:
+        lack = f"carrier phase on {doubtful} satellites, but the half cycle is resolved on only {with_phase}"
+        cure = "the receiver needs up to a minute of clear signals for that; if it never comes, update its firmware"
+        yield Finding("problem", f"{who}{lack}, and the rest is not used: {cure}")
     elif not with_phase and tracked >= FEWEST_SATELLITES:
         yield Finding("problem", f"{who}no carrier phase: does this model give it, and is the antenna under open sky?")
     else:

@@ -8,6 +8,8 @@ from pathlib import Path
 from serial.tools.list_ports import comports
 
 _LINKS = Path("/dev/serial")
+#: The USB vendors that make receivers: u-blox, Septentrio and NovAtel.
+_RECEIVER_MAKERS = (0x1546, 0x152A, 0x09D7)
 _PLACEHOLDERS = ("/dev/serial/by-id/the-aft-receiver", "/dev/serial/by-id/the-forward-receiver")
 
 _STARTER = """\
@@ -42,6 +44,8 @@ class SerialPort:
     path: str
     description: str
     usb: bool
+    #: The same for the USB ports of one receiver. None for an adapter, whose ports each lead to their own.
+    receiver: str | None = None
 
 
 def serial_ports() -> list[SerialPort]:
@@ -54,11 +58,18 @@ def serial_ports() -> list[SerialPort]:
         folders = ("by-id", "by-path") if identities.count(identity) == 1 else ("by-path", "by-id")
         links = (link for folder in folders for link in sorted(_LINKS.glob(f"{folder}/*")))
         path = next((str(link) for link in links if link.resolve() == Path(port.device).resolve()), port.device)
-        ports.append(SerialPort(path, port.description.replace("n/a", "built in"), port.vid is not None))
+        # A location is the socket, a colon and the interface.
+        socket = (getattr(port, "location", None) or "").partition(":")[0] or port.serial_number
+        receiver = f"{port.vid:04x} {socket}" if socket and port.vid in _RECEIVER_MAKERS else None
+        ports.append(SerialPort(path, port.description.replace("n/a", "built in"), port.vid is not None, receiver))
     return sorted(ports, key=lambda port: (not port.usb, port.path))
 
 
 def starter_config(ports: Sequence[SerialPort] = ()) -> str:
-    """A config for two antennas, on the first two USB ports."""
-    found = [port.path for port in ports if port.usb][:2]
+    """A config for two antennas, on the first two USB ports that are not of one receiver."""
+    firsts: dict[str, str] = {}
+    for port in ports:
+        if port.usb:
+            firsts.setdefault(port.receiver or port.path, port.path)
+    found = list(firsts.values())[:2]
     return _STARTER.format(*(json.dumps(path, ensure_ascii=False) for path in (*found, *_PLACEHOLDERS[len(found) :])))

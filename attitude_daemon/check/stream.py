@@ -10,12 +10,14 @@ import numpy as np
 
 from attitude_daemon.core.measure.sky import SATELLITES
 from drivers.detect import open_decoder
-from drivers.records import Epoch, Record
+from drivers.records import HALF_CYCLE_DOUBT, Epoch, Record
 from drivers.signals import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS
 
 _HEAD_BYTES = 65_536
 #: The latest epochs, from which rates and signals are judged.
 _RECENT_EPOCHS = 50
+#: The first epochs of an input, which are kept for a trial of the solver.
+MOST_KEPT_EPOCHS = 1500
 _NAVIGATION_BITS = re.compile(r"SFRB|SUBFRAME|Raw[A-Z]|Bl$")
 
 
@@ -46,12 +48,16 @@ class AntennaInput:
         heard = {satellite for epoch, _ in self.recent for satellite in epoch.observations["satellite"].tolist()}
         return {satellite for satellite in heard if satellite < SATELLITES}
 
-    def phases(self) -> set[tuple[int, str]]:
-        """The satellites and signals, such as "G1", that have carrier phase in half of the epochs or more."""
+    def phases(self, with_doubtful: bool = False) -> set[tuple[int, str]]:
+        """The satellites and signals, such as "G1", that have carrier phase in half of the epochs or more.
+
+        The solver has no use for phase whose half cycle is in doubt.
+        """
         seen: Counter[tuple[int, int]] = Counter()
         for epoch, _ in self.recent:
             rows = epoch.observations
-            tracked = rows[np.isfinite(rows["phase_cycles"]) & (rows["satellite"] < SATELLITES)]
+            usable = (np.abs(rows["phase_cycles"]) > 0) & ((rows["flags"] & HALF_CYCLE_DOUBT == 0) | with_doubtful)
+            tracked = rows[usable & (rows["satellite"] < SATELLITES)]
             seen.update(set(tracked[["satellite", "band"]].tolist()))
         return {
             (satellite, f"{SYSTEM_LETTERS[satellite // SATELLITES_PER_SYSTEM]}{band}")
@@ -70,13 +76,15 @@ class Stream:
     def __init__(self, protocol: str, near_gps_s: float | None) -> None:
         self.decoder = open_decoder(protocol, near_gps_s)
         self.count = 0
-        self._head = b""
+        self.head = b""
+        #: Every ephemeris, and the first epochs.
+        self.records: list[Record] = []
         self.inputs: dict[int, AntennaInput] = {}
         self.ephemerides: set[tuple[int, float]] = set()  #: satellite and reference time
 
     def feed(self, data: bytes) -> None:
         self.count += len(data)
-        self._head += data[: _HEAD_BYTES - len(self._head)]
+        self.head += data[: _HEAD_BYTES - len(self.head)]
         self._take(self.decoder.feed(data))
 
     def finish(self) -> None:
@@ -88,7 +96,7 @@ class Stream:
         if self.inputs:
             return self.decoder.detected
         decoder = open_decoder()
-        decoder.feed(self._head)
+        decoder.feed(self.head)
         return decoder.detected or self.decoder.detected
 
     def has_navigation_bits(self) -> bool:
@@ -101,5 +109,8 @@ class Stream:
                 heard = self.inputs.setdefault(record.antenna_input, AntennaInput())
                 heard.tags_gps_s.append(record.gps_s)
                 heard.recent.append((record, self.count))
-            else:
+                if len(heard.tags_gps_s) <= MOST_KEPT_EPOCHS:
+                    self.records.append(record)
+            elif (record.satellite, record.toe_gps_s) not in self.ephemerides:
                 self.ephemerides.add((record.satellite, record.toe_gps_s))
+                self.records.append(record)

@@ -8,10 +8,12 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from attitude_daemon.cli._output import draft_of, inputs_of, refuse_inputs
+from attitude_daemon.cli._output import inputs_of
+from attitude_daemon.commissioning.destination import Destination
 from attitude_daemon.commissioning.rewrite import ConfigCopy
 from attitude_daemon.config import Config
 from drivers.sources import source_kind
+from drivers.writing import CONFIG, check_output, write_file
 
 _MOST_MINUTES = 1440
 
@@ -22,7 +24,9 @@ def _checked_minutes(minutes: float) -> float:
     return minutes
 
 
-NewConfig = Annotated[Path, typer.Option(metavar="NEW.toml", help="Gets the new config; the old one stays.")]
+NewConfig = Annotated[
+    Path, typer.Option(metavar="FILE", help="A new config, or the live one, which keeps all else; a copy is kept.")
+]
 Minutes = Annotated[float, typer.Option(metavar="N", callback=_checked_minutes, help="The longest to listen live.")]
 
 
@@ -30,14 +34,24 @@ def is_live(config: Config) -> bool:
     return all(source_kind(source) != "file" for source in config.sources)
 
 
+def destination_of(
+    config: Config, output: Path, force: bool, *more_inputs: Path | None, needs_positions: bool = False
+) -> Destination:
+    """A bad output is refused before the long work begins. A recording can wait to hear of its own faults first."""
+    check_output(output, CONFIG if is_live(config) else None, [*inputs_of(config), *more_inputs], force)
+    destination = Destination(config, output, force, needs_positions)
+    if destination.geometry_is_the_outputs:
+        print(f"Starting from the positions and mounting in {output}, which gets the result.", file=sys.stderr)
+    return destination
+
+
 @contextmanager
 def new_config(config: Config, output: Path, *more_inputs: Path | None) -> Iterator[ConfigCopy]:
-    """A copy to change, saved when the block ends well. A bad output is refused before the long work begins."""
-    refuse_inputs(output, [*inputs_of(config), *more_inputs])
+    """A copy to change, saved when the block ends well."""
+    check_output(output, CONFIG, [*inputs_of(config), *more_inputs])
     copy = ConfigCopy(config.path, output)
-    with draft_of(output) as draft:
-        yield copy
-        draft.write_text(copy.text(), encoding="utf-8")
+    yield copy
+    write_file(output, copy.text(), CONFIG, keep_copy=True)
 
 
 def refuse(reason: str) -> NoReturn:

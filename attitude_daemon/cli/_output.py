@@ -1,52 +1,53 @@
-"""What commands that write files share: inputs stay safe, results appear whole, and long work shows progress."""
+"""What commands that write files share: their inputs, their words beside the output, and their progress."""
 
-import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from attitude_daemon.config import Config
-from drivers.errors import InputError
+from drivers.writing import Inputs, check_output, is_standard_output
+from drivers.writing import draft_of as _draft_of
+
+Force = Annotated[bool, typer.Option("--force", help="Replace the output whatever it is.")]
 
 
 def inputs_of(config: Config) -> list[Path | str]:
     mqtt = config.mqtt
-    secrets = filter(None, (mqtt.password_file, mqtt.ca_file, mqtt.cert_file, mqtt.key_file))
-    return [config.path, *config.sources, *config.ephemeris.files, *secrets]
+    others = (
+        config.imu.source if config.imu else None,
+        mqtt.password_file,
+        mqtt.ca_file,
+        mqtt.cert_file,
+        mqtt.key_file,
+    )
+    return [config.path, *config.sources, *config.ephemeris.files, *filter(None, others)]
 
 
-def refuse_inputs(output: Path, inputs: Iterable[Path | str | None]) -> None:
-    """An input may be a folder, all of whose files are read."""
-    for path in (path for path in inputs if path):
-        for place in (output, Path(os.path.realpath(output)).parent):
-            if os.path.exists(path) and os.path.exists(place) and os.path.samefile(path, place):
-                raise InputError(f"--output: {output} would overwrite or join an input, {path}")
+def refuse_inputs(output: Path, inputs: Inputs) -> None:
+    """The released form of `check_output`."""
+    check_output(output, None, inputs)
 
 
 @contextmanager
 def draft_of(output: Path) -> Iterator[Path]:
-    """An empty file that takes the place of `output` when the block ends well, unless the block removed it.
-
-    So an earlier result stays until the new one is complete. A device or a pipe is written in place.
-    """
-    if os.path.isdir(output):
-        raise InputError(f"--output: {output} is a folder; give a file name")
-    if os.path.exists(output) and not os.path.isfile(output):
-        yield output
-        return
-    target = Path(os.path.realpath(output))
-    draft = target.with_name(f".attitude-{os.getpid()}-{target.name[-50:]}")
-    try:
-        draft.write_bytes(b"")
-    except OSError as error:
-        raise InputError(f"--output: {output} cannot be written: {error.strerror}") from None
-    try:
+    """The released form of `drivers.writing.draft_of`."""
+    check_output(output)
+    with _draft_of(output) as draft:
         yield draft
-        if draft.exists():
-            draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+
+
+def tell(output: Path, *lines: str) -> None:
+    """Prints where it cannot mix with the output."""
+    print(*map(one_line, lines), sep="\n", file=sys.stderr if is_standard_output(output) else sys.stdout)
+
+
+def one_line(text: str) -> str:
+    """Receivers, USB devices and file names choose some of our words."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 @contextmanager

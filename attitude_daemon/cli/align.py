@@ -1,7 +1,7 @@
 """`attitude align`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -9,18 +9,24 @@ import numpy as np
 import typer
 from msgspec.structs import astuple
 
-from attitude_daemon.cli._commissioning import Minutes, NewConfig, is_live, new_config, refuse
-from attitude_daemon.cli._output import progress_bar
+from attitude_daemon.check.stream import MOST_KEPT_EPOCHS
+from attitude_daemon.check.tally import Tally
+from attitude_daemon.check.trial import Item, fault_of_installation, opening_of
+from attitude_daemon.cli._commissioning import Minutes, NewConfig, destination_of, is_live, refuse
+from attitude_daemon.cli._output import Force, progress_bar, tell
 from attitude_daemon.commissioning.comparison import Reference, no_overlap
 from attitude_daemon.commissioning.logs import Series, read_reference, read_solution, series_of
 from attitude_daemon.commissioning.mounting import AXES, FEWEST_EPOCHS, Alignment, NoAlignment, align
+from attitude_daemon.commissioning.rotations import signed
 from attitude_daemon.config import Config, load_config
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.model.solution import Solution
-from attitude_daemon.pipeline import make_solver, solve
+from attitude_daemon.pipeline import make_solver, replay, solve
 from attitude_daemon.solver import warm_up
 from drivers.errors import InputError
-from drivers.records import Ephemeris, Epoch
+
+#: A tape that is 10 cm off on 1 m gives 6 degrees.
+_NOTED_DEG, _REVERSED_DEG = 10.0, 135.0
 
 
 def command(
@@ -34,25 +40,29 @@ def command(
         Path | None, typer.Option(metavar="CSV", help="A solution made with this config, instead of its sources.")
     ] = None,
     minutes: Minutes = 10.0,
+    force: Force = False,
 ) -> None:
     """Find the mounting angles against a reference, and write the config again with them."""
     known_deg = _known_deg(heading, pitch, roll)
     if (reference is None) == np.isnan(known_deg).all():
         raise InputError("give either --reference LOG or --heading DEG; see attitude align --help")
-    vessel = load_config(config, need_files=solution is None)
-    if reference and not solution and is_live(vessel):
+    given = load_config(config, need_files=solution is None)
+    if reference and not solution and is_live(given):
         raise InputError("--reference: a log needs recorded sources or --solution; live, give --heading")
-    with new_config(vessel, output, reference, solution) as copy:
-        series = (read_solution(solution) if solution else _solved(vessel, minutes)).fixed()
-        if len(series.gps_s) < FEWEST_EPOCHS:
-            refuse(f"no alignment: only {len(series.gps_s)} epochs are fixed; attitude solve or status tells why")
-        told = _logged(reference, series) if reference else lambda gps_s: np.tile(known_deg, (len(gps_s), 1))
-        try:
-            found = align(series, told, vessel.positions_m, vessel.mounting)
-        except NoAlignment as error:
-            refuse(f"no alignment: {error}")
-        copy.set_mounting(found.mounting)
-    print("\n".join(_lines(found, vessel)), f"wrote {output}", sep="\n")
+    destination = destination_of(given, output, force, reference, solution, needs_positions=True)
+    vessel = destination.config
+    if solution and destination.geometry_is_the_outputs:
+        raise InputError(f"--solution: {output} has other positions or mounting than {config}; leave out --solution")
+    series, notes = (read_solution(solution).fixed(), []) if solution else _solved(vessel, minutes)
+    if len(series.gps_s) < FEWEST_EPOCHS:
+        refuse(f"no alignment: only {len(series.gps_s)} epochs are fixed; the column `reason` tells why")
+    told = _logged(reference, series, output) if reference else lambda gps_s: np.tile(known_deg, (len(gps_s), 1))
+    try:
+        found = align(series, told, vessel.positions_m, vessel.mounting)
+    except NoAlignment as error:
+        refuse(f"no alignment: {error}")
+    tell(output, *_lines(found, vessel), *(f"note: {note}" for note in (*_doubts(found, vessel), *notes)))
+    tell(output, destination.save(mounting=found.mounting))
 
 
 def _known_deg(*angles_deg: float | None) -> Floats:
@@ -62,32 +72,61 @@ def _known_deg(*angles_deg: float | None) -> Floats:
     return np.array(angles_deg, float)
 
 
-def _solved(config: Config, minutes: float) -> Series:
-    if not is_live(config):
+def _solved(config: Config, minutes: float) -> tuple[Series, list[str]]:
+    """The fixed epochs, and the solver's warnings. Angles are not worth aligning while the config is at fault."""
+    tally = Tally(config.names)
+    if is_live(config):
+        solutions, heard = _listen(config, minutes, tally)
+        series = series_of(solutions)
+    else:
         with progress_bar("Solving") as progress:
-            return series_of(solve(config, progress=progress))
+            series = series_of(map(tally.count, solve(config, progress=progress, watch=tally.watch)))
+        heard = replay(config)
+    if len(series.gps_s) < FEWEST_EPOCHS or tally.lasting_reason():
+        cause = fault_of_installation(config, opening_of(heard)) or tally.main_reason() or "no more were heard"
+        refuse(f"no alignment: only {tally.fixed} of {tally.total} epochs are fixed: {cause}")
+    return series, tally.warnings()
+
+
+def _listen(config: Config, minutes: float, tally: Tally) -> tuple[list[Solution], Iterable[Item]]:
+    """The solutions, and the start of what was heard."""
     from attitude_daemon.commissioning.live import gather
 
     warm_up(config.solver)
     solver = make_solver(config)
     solutions: list[Solution] = []
+    heard: list[Item] = []
 
-    def take(item: Ephemeris | list[Epoch | None]) -> None:
+    def take(item: Item) -> None:
+        if len(solutions) < MOST_KEPT_EPOCHS:
+            heard.append(item)
         if isinstance(item, list):
-            solutions.append(solver.step(item))
+            solutions.append(tally.count(solver.step(item)))
+            tally.watch_solver(solver, solutions[-1])
         else:
             solver.add_ephemeris(item)
 
     gather(config, minutes, take)
-    return series_of(solutions)
+    return solutions, heard
 
 
-def _logged(path: Path, solution: Series) -> Callable[[Floats], Floats]:
-    series = read_reference(path, solution.gps_s[0])
+def _logged(path: Path, solution: Series, output: Path) -> Callable[[Floats], Floats]:
+    series = read_reference(path, solution.gps_s[0], lambda words: tell(output, words))
     reference = Reference(series)
     if np.isfinite(reference.at(solution.gps_s)).any(axis=1).sum() < FEWEST_EPOCHS:
         raise InputError(f"{path}: {no_overlap(series, solution)}")
     return reference.at
+
+
+def _doubts(found: Alignment, config: Config) -> Iterator[str]:
+    """A mounting angle also hides a mistake, until someone corrects that."""
+    heading_deg, pitch_deg, roll_deg = signed(np.subtract(astuple(found.mounting), astuple(config.mounting))).tolist()
+    if abs(heading_deg) > _REVERSED_DEG:
+        yield "the array points aft: if cables are swapped, or forward has the wrong sign, mend that and align again"
+    elif abs(heading_deg) > _NOTED_DEG:
+        yield f"the heading changes by {heading_deg:.0f} degrees: check the reference, and the order in each position"
+    if max(abs(pitch_deg), abs(roll_deg)) > _NOTED_DEG:
+        yield "the tilt changes by more than a tape would be off: check that `down` counts downwards"
 
 
 def _lines(found: Alignment, config: Config) -> list[str]:

@@ -3,14 +3,18 @@
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from attitude_daemon.check.finding import Finding
 from attitude_daemon.check.starter import serial_ports, starter_config
-from attitude_daemon.config import load_config
+from attitude_daemon.cli._output import one_line
+from attitude_daemon.config import Config, load_config
 from drivers.errors import InputError
+
+if TYPE_CHECKING:
+    from drivers.records import Ephemeris
 
 _LONGEST_S = 600
 
@@ -38,7 +42,7 @@ def _print_starter() -> None:
     ports = serial_ports()
     print("# Serial ports on this computer:" if ports else "# No serial ports found: is a receiver plugged in?")
     for port in ports:
-        print(_one_line(f"#   {port.path}  ({port.description})"))
+        print(one_line(f"#   {port.path}  ({port.description})"))
     print(f"#\n{starter_config(ports)}", end="")
 
 
@@ -47,29 +51,38 @@ def _check(path: Path, seconds: float) -> Counter[str]:
     # These load the compiler, for which neither a bad config nor the list of ports should wait.
     from attitude_daemon.check.array import judge_array
     from attitude_daemon.check.geometry import judge_geometry
-    from attitude_daemon.check.listen import listen
+    from attitude_daemon.check.listen import heard_together, listen
+    from attitude_daemon.check.ports import judge_ports
     from attitude_daemon.check.receivers import judge_source
-    from attitude_daemon.pipeline import listed_ephemerides
+    from attitude_daemon.check.trial import judge_trial, opening_of
+    from attitude_daemon.pipeline import listed_ephemerides, replay
 
     given = listed_ephemerides(config)
-    print(_one_line(f"{path} is a valid config."))
+    print(one_line(f"{path} is a valid config."))
     levels = _print_section("Geometry", judge_geometry(config))
     hearings = listen(config, seconds, given)
     for hearing in hearings:
         names = " and ".join(antenna.name for antenna in hearing.antennas)
         levels += _print_section(f"{names}: {hearing.antennas[0].source}", judge_source(hearing))
-    return levels + _print_section("All together", judge_array(config, hearings, given))
+    levels += _print_section("All together", judge_array(config, hearings, given))
+    if not levels["problem"]:
+        is_live = not all(hearing.is_file for hearing in hearings)
+        items = [*_saved_ephemerides(config), *given, *heard_together(config, hearings)] if is_live else replay(config)
+        levels += _print_section("Trial of the solver", judge_trial(config, opening_of(items), is_live))
+    return levels + _print_section("Outputs and aids", judge_ports(config))
+
+
+def _saved_ephemerides(config: Config) -> list["Ephemeris"]:
+    """A receiver takes half a minute to send its own."""
+    from attitude_daemon.service.state import StateFile
+
+    return StateFile(config.state.directory).load()
 
 
 def _print_section(title: str, findings: Iterable[Finding]) -> Counter[str]:
     lines = list(findings)
     if lines:
-        print(f"\n{_one_line(title)}")
+        print(f"\n{one_line(title)}")
     for finding in lines:
-        print(f"  {finding.level:8} {_one_line(finding.text)}", flush=True)
+        print(f"  {finding.level:8} {one_line(finding.text)}", flush=True)
     return Counter(finding.level for finding in lines)
-
-
-def _one_line(text: str) -> str:
-    """Receivers and USB devices choose some of these words."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)

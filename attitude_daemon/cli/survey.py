@@ -7,10 +7,11 @@ from typing import Annotated
 
 import typer
 
-from attitude_daemon.cli._commissioning import Minutes, NewConfig, is_live, new_config, refuse
-from attitude_daemon.cli._output import progress_bar
+from attitude_daemon.cli._commissioning import Minutes, NewConfig, destination_of, is_live, refuse
+from attitude_daemon.cli._output import Force, progress_bar, tell
 from attitude_daemon.commissioning.survey import NoSurvey, Sampler, Survey, survey
 from attitude_daemon.config import Config, load_config
+from attitude_daemon.model.settings import Mounting
 from attitude_daemon.pipeline import replay
 from drivers.records import Ephemeris, Epoch
 
@@ -24,23 +25,24 @@ def command(
     config: Annotated[Path, typer.Option(metavar="FILE", help="Its positions may be taped to 10 cm, or left out.")],
     output: NewConfig,
     minutes: Minutes = 30.0,
+    force: Force = False,
 ) -> None:
     """Measure the antenna positions, from a recording or live, and write the config again with them."""
-    vessel = load_config(config, need_positions=False)
-    with new_config(vessel, output) as copy:
-        sampler = Sampler(vessel.names, vessel.solver)
-        if is_live(vessel):
-            _listen(vessel, sampler, minutes)
-        else:
-            with progress_bar("Reading") as progress:
-                for item in replay(vessel, progress):
-                    sampler.add(item)
-        try:
-            found = _survey(vessel, sampler)
-        except NoSurvey as error:
-            refuse(f"no survey: {error}")
-        copy.set_positions(found.positions_m.tolist())
-    print("\n".join(_lines(found, vessel)), f"wrote {output}", sep="\n")
+    destination = destination_of(load_config(config, need_positions=False), output, force)
+    vessel = destination.config
+    sampler = Sampler(vessel.names, vessel.solver)
+    if is_live(vessel):
+        _listen(vessel, sampler, minutes)
+    else:
+        with progress_bar("Reading") as progress:
+            for item in replay(vessel, progress):
+                sampler.add(item)
+    try:
+        found = _survey(vessel, sampler)
+    except NoSurvey as error:
+        refuse(f"no survey: {error}")
+    tell(output, *_lines(found, vessel))
+    tell(output, destination.save(positions_m=found.positions_m.tolist()))
 
 
 def _survey(config: Config, sampler: Sampler) -> Survey:
@@ -86,4 +88,7 @@ def _lines(found: Survey, config: Config) -> list[str]:
     for name, position_m in zip(names, found.positions_m, strict=True):
         lines.append(f"  {name:{width}}" + "".join(f"{value:z10.4f}" for value in position_m))
     longer = ["a longer recording would measure the lengths better"] * (max(found.length_sds_m.values()) > _NOTED_SD_M)
-    return lines + [f"note: {note}" for note in found.notes + longer]
+    again = ["[mounting] was found for the earlier positions: run attitude align again"] * (
+        config.mounting != Mounting()
+    )
+    return lines + [f"note: {note}" for note in found.notes + longer + again]

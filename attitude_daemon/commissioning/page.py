@@ -40,18 +40,24 @@ def page(title: str, solution: Series, differences_deg: Floats | None) -> Figure
     angles_deg = solution.angles_deg()
     shown = [axis for axis in range(3) if axis == 0 or np.isfinite(angles_deg[:, axis]).any()]
     compared = [] if differences_deg is None else np.flatnonzero(np.isfinite(differences_deg).any(axis=0)).tolist()
-    heights = [3.0] * len(shown) + [2.0] * len(compared) + [0.6, 1.5, 2.0, 1.2]
+    heave_m, antennas = (solution.columns.get(name, np.full(1, np.nan)) for name in ("heave_m", "antennas"))
+    has_heave, has_antennas = bool(np.isfinite(heave_m).any()), bool(np.isfinite(antennas).any())
+    heights = [3.0] * len(shown) + [2.0] * (has_heave + len(compared)) + [0.6, 1.5] + [1.0] * has_antennas + [2.0, 1.2]
     figure = Figure(figsize=_A4_INCHES, layout=ConstrainedLayoutEngine(rect=(0.02, 0.015, 0.95, 0.97)))
     figure.suptitle(f"{title}\n{len(solution.gps_s):,} epochs {span(solution)}", fontsize=11, parse_math=False)
     panels = list(figure.subplots(len(heights), sharex=True, height_ratios=heights))
     timeline, next_panel = _Timeline(solution.gps_s), iter(panels).__next__
     for axis in shown:
         _draw_angle(next_panel(), timeline, solution, axis)
+    if has_heave:
+        _draw_heave(next_panel(), timeline, heave_m)
     for axis in compared:
         assert differences_deg is not None
         _draw_difference(next_panel(), timeline, differences_deg[:, axis], axis)
     _draw_states(next_panel(), timeline, solution.columns["status"])
-    _draw_satellites(next_panel(), timeline, solution.columns["satellites"])
+    _draw_counts(next_panel(), timeline, solution.columns["satellites"], "Satellites")
+    if has_antennas:
+        _draw_counts(next_panel(), timeline, antennas, "Antennas in use")
     _draw_length_error(next_panel(), timeline, 1000 * solution.columns["length_error_m"])
     _draw_slips(next_panel(), timeline, solution.columns["slips"])
     timeline.label(panels[-1])
@@ -118,6 +124,13 @@ def _draw_angle(panel: Axes, timeline: _Timeline, solution: Series, axis: int) -
     return _head(panel, _NAMES[axis], "degrees", remark)
 
 
+def _draw_heave(panel: Axes, timeline: _Timeline, heave_m: Floats) -> None:
+    known = heave_m[np.isfinite(heave_m)]
+    timeline.plot(panel, heave_m, _GREY)
+    remark = f"RMS {np.sqrt(np.mean(known**2)):.3f} m, from {known.min():+z.2f} to {known.max():+z.2f} m"
+    _head(panel, "Heave", "m, up", remark)
+
+
 def _draw_difference(panel: Axes, timeline: _Timeline, differences_deg: Floats, axis: int) -> None:
     known_deg = differences_deg[np.isfinite(differences_deg)]
     figures = known_deg.mean(), np.sqrt(np.mean(known_deg**2)), np.abs(known_deg).max()
@@ -148,12 +161,12 @@ def _percent(count: int, total: int) -> str:
     return f"{share:.0f} %" if count in (0, total) else f"{min(max(share, 0.01), 99.99):.2f} %"
 
 
-def _draw_satellites(panel: Axes, timeline: _Timeline, counts: Floats) -> None:
+def _draw_counts(panel: Axes, timeline: _Timeline, counts: Floats, title: str) -> None:
     known = counts[np.isfinite(counts)]
     timeline.plot(panel, counts, _GREY)
     panel.set_ylim(0, known.max(initial=4) * 1.15)
     panel.yaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
-    _head(panel, "Satellites", "count", f"{known.min():.0f} to {known.max():.0f}" if len(known) else "")
+    _head(panel, title, "count", f"{known.min():.0f} to {known.max():.0f}" if len(known) else "")
 
 
 def _draw_length_error(panel: Axes, timeline: _Timeline, errors_mm: Floats) -> None:

@@ -1,6 +1,7 @@
 """A config written again with new values, and everything else as its author left it."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,15 +24,20 @@ _PATH_KEYS = {
     "state": ("directory",),
     "output": ("target",),
     "aid": ("source",),
+    "imu": ("source",),
 }
+RECORDER_MARK = "# Written by the recorder, which overwrites it."
+#: A first line like these lets a program write over the file. That does not hold for a copy with results in it.
+_PROGRAMS_MARK = re.compile(rf"\A({RECORDER_MARK}|# Simulated by `attitude simulate`, which overwrites).*\n")
 
 
 class ConfigCopy:
     """A valid config, to be saved at `destination`: its relative paths lead to the same files from there."""
 
     def __init__(self, original: Path, destination: Path) -> None:
+        text = _PROGRAMS_MARK.sub("", read_text(original, os.path.getsize(original)))
         try:
-            self._document: Any = tomlkit.parse(read_text(original, os.path.getsize(original)))
+            self._document: Any = tomlkit.parse(text)
         except TOMLKitError as error:
             raise InputError(f"{original}: cannot be rewritten: {error}") from None
         old, new = (os.path.realpath(Path(os.path.abspath(path)).parent) for path in (original, destination))
@@ -61,7 +67,7 @@ class ConfigCopy:
     def _move_paths(self, way_back: str) -> None:
         for holder, key in self._paths():
             path = holder[key].strip()
-            if "://" not in path and not os.path.isabs(os.path.expanduser(path)):
+            if "://" not in path and not path.startswith("iio:") and not os.path.isabs(os.path.expanduser(path)):
                 holder[key] = os.path.join(way_back, path)
 
     def _paths(self) -> Iterator[tuple[Any, str | int]]:

@@ -6,6 +6,7 @@ import os
 import re
 
 from attitude_daemon.config.antenna import Antenna
+from attitude_daemon.config.bridge import GATEWAYS
 from attitude_daemon.config.tables import Config
 from attitude_daemon.config.text import label
 from attitude_daemon.model.limits import CLOSEST_M, FURTHEST_M, MOST_ANTENNAS
@@ -34,6 +35,7 @@ def check(config: Config, need_positions: bool, need_files: bool) -> None:
         _check_geometry(config)
     _check_signals(config)
     _check_ports(config)
+    _check_imu(config)
     if need_files and (missing := missing_files(config)):
         raise missing[0]
 
@@ -94,7 +96,9 @@ def _check_ports(config: Config) -> None:
             claims.append((os.path.realpath(source), label("antenna", index, config.names[index]), "source"))
     for index, output in enumerate(config.outputs):
         kind, host, port = output.address
-        if kind != "udp":
+        if kind in GATEWAYS:
+            claims.append((output.address, label("output", index), "target"))
+        elif kind != "udp":
             claims.append(((kind, port) if port else os.path.realpath(host), label("output", index), "target"))
     for index, aid in enumerate(config.aids):
         kind, host, port = aid.address
@@ -109,6 +113,13 @@ def _check_ports(config: Config) -> None:
     for claim, owner, key in claims:
         if owners.setdefault(claim, owner) != owner:
             raise InputError(f"{config.path}: {owner}: {key}: already used by {owners[claim]}")
+
+
+def _check_imu(config: Config) -> None:
+    for index in config.sources.get(config.imu.source, ()) if config.imu else ():
+        if config.antennas[index].protocol not in ("auto", "ubx"):
+            cause = f"is that of {config.names[index]}, and only a u-blox sends inertial samples with its measurements"
+            raise InputError(f"{config.path}: imu.source: {cause}")
 
 
 def is_recorded(config: Config) -> bool:

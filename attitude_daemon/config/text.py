@@ -91,6 +91,8 @@ def _tidy(table: dict[str, Any]) -> None:
             table[key] = [value]
         elif key in ("name", "serial_number") and type(value) is int:
             table[key] = str(value)
+    if isinstance(axes := table.get("axes"), list):
+        table["axes"] = [word.strip().lower() if isinstance(word, str) else word for word in axes]
     if isinstance(signals := table.get("signals"), list):
         table["signals"] = [name.strip().upper() if isinstance(name, str) else name for name in signals]
 
@@ -151,7 +153,9 @@ def _advice(key: str, described: Any) -> str:
 
 
 def _in_words(cause: str, keys: list[str], described: Any) -> str:
-    if keys[-1] == "position":
+    if keys[-1] == "axes":
+        return "expected three of forward, aft, starboard, port, down and up, for the sensor's x, y and z"
+    if keys[-1] in ("position", "reference"):
         return "expected three numbers, [forward, starboard, down] in metres, with a point for decimals"
     if keys in (["antenna"], ["output"], ["aid"]):
         return f"expected tables with double brackets: [[{keys[0]}]]"

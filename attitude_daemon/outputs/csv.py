@@ -7,6 +7,9 @@ from typing import TextIO
 from msgspec.structs import astuple
 
 from attitude_daemon.model.solution import Solution
+from drivers.writing import Kind
+
+SOLUTIONS = Kind("a solution from attitude solve", r"\Atime_utc,gps_week,gps_tow_s,status,reason,")
 
 
 def write_solutions(file: TextIO, solutions: Iterable[Solution]) -> None:

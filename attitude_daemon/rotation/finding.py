@@ -2,10 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from attitude_daemon.check.trial import Item
+from attitude_daemon.check.twins import twins_among
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.maths.frames import euler_angles
 from attitude_daemon.core.measure.arcs import signal_name
@@ -32,6 +34,7 @@ _LEAST_BOW_SDS = 4.0
 _LEAST_ANGLE_BETWEEN_AXES = math.radians(15.0)
 _WORST_DISPLACEMENT_SD_M = 0.05
 _SPARE_DIFFERENCES = 10
+_WORST_SHAPE_M = 0.05
 _CLEARLY_BETTER = 4.0  # in chi-square
 _WORST_SD = math.radians(3.0)
 #: A variance this many times the usual one is no longer noise.
@@ -57,7 +60,7 @@ def find(
     body_m = np.array([positions_m[index] for index in chosen], float) - positions_m[chosen[0]]
     lengths_m = np.linalg.norm(body_m, axis=1).tolist()
     picked = ([item[index] for index in chosen] if isinstance(item, list) else item for item in items)
-    heard = (item for item in picked if not isinstance(item, list) or any(item))
+    heard = _vetted([names[index] for index in chosen], picked)
     samples = sample_windows(heard, MeasurementModel(len(chosen), 2 * max(lengths_m), settings), plan.windows)
     findings = []
     for antenna in range(1, len(chosen)):
@@ -71,6 +74,18 @@ def find(
     result = Result(algorithm=plan.algorithm or 0, turn_error_deg=plan.turn_error_deg, baselines=findings)
     _add_attitude(result, body_m[1:])
     return result
+
+
+def _vetted(names: Sequence[str], items: Iterable[Item]) -> Iterator[Item]:
+    """Without empty epochs. Raises Spoilt for streams that would give no direction, or a wrong one."""
+    compared = False
+    for item in items:
+        if isinstance(item, list) and not compared and all(item):
+            compared = True
+            if twins := twins_among(names, item):
+                raise Spoilt(twins)
+        if not isinstance(item, list) or any(item):
+            yield item
 
 
 def worst_turn_error(plan: Plan, baseline_m: Floats, axis: Floats, name: int) -> Floats:
@@ -190,7 +205,7 @@ class _Baseline:
 
     def _advice(self) -> str:
         assumed = _ASSUMED[self._plan.algorithm or 0]
-        return f"check the turns, the configured length{assumed}, and that no cycle slip went unseen"
+        return f"check the turns, the configured length (in metres){assumed}, and that no cycle slip went unseen"
 
 
 def _turns(plan: Plan, moves: Displacements) -> dict[int, list[peng.Turn]]:
@@ -235,4 +250,7 @@ def _add_attitude(result: Result, body_m: Floats) -> None:
     if len(spans_m) > 1 and spans_m[1] > 0.1:
         left, _, right = np.linalg.svd(np.array([one.baseline_ned_m for one in result.baselines]).T @ body_m)
         best = left @ np.diag([1, 1, np.linalg.det(left @ right)]) @ right
+        misfits_m = np.linalg.norm(body_m @ best.T - [one.baseline_ned_m for one in result.baselines], axis=1)
+        if (misfits_m > _WORST_SHAPE_M + math.tan(3 * _WORST_SD) * np.linalg.norm(body_m, axis=1)).any():
+            raise Spoilt("the baselines do not form the configured shape: are two cables swapped, or a position wrong?")
         result.heading_deg, result.pitch_deg, result.roll_deg = np.degrees(euler_angles(best)).round(4).tolist()

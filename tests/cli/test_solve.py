@@ -13,24 +13,10 @@ from attitude_daemon.cli.solve import command
 from attitude_daemon.config import load_config
 from attitude_daemon.model.solution import Solution
 from attitude_daemon.simulate import Dead, Scenario, Voyage
-from attitude_daemon.simulate.logs import antenna_tables
-from attitude_daemon.simulate.ubx import UbxEncoder
 from drivers.errors import InputError
 from drivers.gpstime import WEEK_S
+from tests.check.recordings import record, swapped
 from tests.service.harness import attitude
-
-
-def record(folder, scenario=None, alter=lambda antenna, epochs: epochs, ephemeris=lambda one: one):
-    """A voyage as UBX files. `alter` may change an antenna's list of epochs, and `ephemeris` each ephemeris."""
-    voyage = Voyage(scenario or Scenario(duration_s=10))
-    rows = [epochs for _, epochs in voyage.epochs()]
-    for antenna, name in enumerate(voyage.names):
-        encoder = UbxEncoder()
-        first, *rest = map(encoder.epoch, alter(antenna, [row[antenna] for row in rows if row[antenna]]))
-        navigation = [encoder.ephemeris(ephemeris(one)) for one in voyage.ephemerides]
-        (folder / f"{name}.ubx").write_bytes(b"".join([first, *navigation, *rest]))
-    (folder / "vessel.toml").write_text(antenna_tables(voyage, [f"{name}.ubx" for name in voyage.names], ""))
-    return voyage, folder / "vessel.toml"
 
 
 def right_fixes(voyage, config):
@@ -137,3 +123,30 @@ def test_bad_input_loses_nothing(tmp_path, old, new, output, method, words):
 def test_bad_usage_exits_2_with_one_line(words):
     answer = attitude(*words)
     assert (answer.returncode, len(answer.stderr.splitlines())) == (2, 1)
+
+
+def summary(capsys, config):
+    command(config, config.with_suffix(".csv"))
+    return capsys.readouterr().out.splitlines()
+
+
+def test_the_summary_counts_each_antennas_absence_under_its_own_name(tmp_path, capsys):
+    lines = summary(capsys, record(tmp_path, Scenario(duration_s=10, dead=[Dead(0, 2, 5), Dead(1, 7, 8)]))[1])
+    assert "      30 no_data: no measurements from antenna1" in lines
+    assert "      10 no_data: no measurements from antenna2" in lines
+
+
+def test_a_file_that_is_longer_than_the_other_makes_no_failures(tmp_path, capsys):
+    lines = summary(capsys, record(tmp_path, alter=lambda antenna, epochs: epochs[20:] if antenna else epochs[:70])[1])
+    assert " of 50 epochs fixed" in lines[0]
+    assert "Not counted: 20 epochs at the start, with no measurements from antenna2" in lines
+    assert "Not counted: 30 epochs at the end, with no measurements from antenna1" in lines
+
+
+def test_the_summary_has_the_warnings_of_solver_and_streams(tmp_path, capsys):
+    _, config = record(tmp_path, swapped(Scenario(duration_s=150, rate_hz=1), 0, 1))
+    log = bytearray((tmp_path / "antenna2.ubx").read_bytes())
+    log[-5000] ^= 1
+    (tmp_path / "antenna2.ubx").write_bytes(log)
+    warnings = [line for line in summary(capsys, config) if line.startswith("warning: ")]
+    assert len(warnings) == 2 and "course" in warnings[0] and "antenna2: damaged frames" in warnings[1]

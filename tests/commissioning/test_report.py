@@ -38,6 +38,13 @@ def test_the_page_shows_what_happened(tmp_path):
     assert panels["Fix state"].get_legend().get_texts()[0].get_text() == "fixed 99.95 %"
 
 
+def test_the_page_shows_heave_and_the_antennas_in_use(tmp_path):
+    series = read_solution(written(tmp_path / "trial.csv", 4))
+    series.columns.update(heave_m=np.array([0.5, -0.5, np.nan, 0.5]), antennas=np.array([3, 3, np.nan, 2]))
+    remarks = {panel.get_title("left"): panel.get_title("right") for panel in page("trial", series, None).axes}
+    assert (remarks["Heave"], remarks["Antennas in use"]) == ("RMS 0.500 m, from -0.50 to +0.50 m", "2 to 3")
+
+
 def test_a_file_name_stays_text(tmp_path, capsys):
     solution = written(tmp_path / "$\\frac$ \u8239.csv", 20)
     assert attitude(capsys, "report", solution, "--reference", solution)[0] == 0

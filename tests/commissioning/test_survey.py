@@ -105,6 +105,19 @@ def test_a_tape_that_is_far_off_does_not_mislead():
     assert "b is 1.50 m from its configured position" in found.notes[0]
 
 
+@pytest.mark.parametrize(("unit", "unit_m"), [("feet", 0.3048), ("centimetres", 0.01)])
+def test_a_tape_in_another_unit_is_named_and_still_gives_the_axes(mast, unit, unit_m):
+    found = surveyed(mast, (np.array(MAST) + 2) / unit_m)
+    np.testing.assert_allclose(found.positions_m - 2, MAST, atol=0.01)
+    assert [f"fit as {unit}" in note for note in found.notes] == [True]
+
+
+def test_swapped_sources_of_a_small_array_do_not_pass_for_a_poor_tape():
+    sampler, true_m = sampled(**STRONG | {"positions_m": ((0, 0, 0), (0.6, 0, 0), (0.6, 0.4, 0), (0, 0.4, -0.2))})
+    with pytest.raises(NoSurvey, match="sources of b and c swapped"):
+        surveyed(sampler, true_m[[0, 2, 1, 3]])
+
+
 def test_swapped_sources_are_refused(mast):
     with pytest.raises(NoSurvey, match="swapped"):
         surveyed(mast, np.array(MAST)[[1, 0, 2, 3]])

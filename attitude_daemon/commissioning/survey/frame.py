@@ -7,18 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from attitude_daemon.check.trial import UNITS_M
 from attitude_daemon.commissioning.rotations import best_rotations, matrices, mean_direction_deg
 from attitude_daemon.commissioning.survey.fixes import Fixes
 from attitude_daemon.commissioning.survey.samples import UNDER_WAY_M_S, NoSurvey
 from attitude_daemon.commissioning.survey.shape import DOWN, PLUMB_M, Shape
 from attitude_daemon.core.fit.attitude import small_rotation
-from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.core.maths.arrays import Floats, Integers
 from attitude_daemon.core.maths.frames import signed_degrees
 from attitude_daemon.model.limits import CLOSEST_M
 
 #: Two antennas with one value for starboard, or for down, were set in line or level, which is better than a tape.
 _WEIGHTS_OF_EQUAL = np.array([10.0, 100.0, 100.0])
 _NOTED_MOVE_M, _REFUSED_MOVE_M = 0.3, 0.6
+#: What a tape may be off by, and by what share of the array's size when its unit is sought.
+_TAPE_M, _SAME_UNIT = 0.15, 0.12
 _NOTED_TILT_DEG, _REFUSED_TILT_DEG = 12.0, 60.0
 _FEWEST_UNDER_WAY = 10
 #: Leeway and current part the course from the heading by up to this.
@@ -36,12 +39,49 @@ def in_vessel_axes(names: Sequence[str], shape: Shape, fixes: Fixes, taped_m: Fl
     origin = given[0] if len(given) else 0
     relative_m = shape.positions_m - shape.positions_m[origin]
     if len(given) > 1 and np.ptp(taped_m[given, :2], axis=0).max() >= CLOSEST_M / 2:
+        taped_m, notes = _in_metres(taped_m, given, relative_m)
+        _refuse_swaps([names[index] for index in given], relative_m[given], shape.down, taped_m[given])
         rotation = _onto_tape(relative_m[given], shape.down, taped_m[given] - taped_m[origin])
         positions_m = relative_m @ rotation.T + taped_m[origin]
-        notes = _judge_moves(names, np.linalg.norm(positions_m - taped_m, axis=1), len(given))
+        notes += _judge_moves(names, np.linalg.norm(positions_m - taped_m, axis=1), len(given))
         return Framed(positions_m, notes + _judge_tilt(rotation @ shape.down) + _judge_bow(positions_m, fixes))
     rotation, note = _level_axes(names, shape, fixes)
     return Framed(relative_m @ rotation.T + np.nan_to_num(taped_m[origin]), [note])
+
+
+def _in_metres(taped_m: Floats, given: Integers, measured_m: Floats) -> tuple[Floats, list[str]]:
+    """The tape's size against the measured one shows its unit."""
+    sizes = [np.linalg.norm(points[given] - points[given].mean(axis=0)) for points in (measured_m, taped_m)]
+    for unit, unit_m in UNITS_M.items():
+        if abs(sizes[0] / sizes[1] / unit_m - 1) < _SAME_UNIT:
+            others = "convert any under [imu] and [vessel] as well"
+            return taped_m * unit_m, [
+                f"the configured positions fit as {unit}; the new ones are in metres, so {others}"
+            ]
+    return taped_m, []
+
+
+def _refuse_swaps(names: Sequence[str], measured_m: Floats, down: Floats, taped_m: Floats) -> None:
+    """Two antennas in each other's place can pass for a poor tape, in axes that are far off."""
+
+    def misfit_m(order: list[int]) -> float:
+        moved_m, fixed_m = measured_m[order] - measured_m.mean(axis=0), taped_m - taped_m.mean(axis=0)
+        rotation = _onto_tape(moved_m, down, fixed_m)
+        is_upright = (rotation @ down)[2] > math.cos(math.radians(_REFUSED_TILT_DEG))
+        return float(np.linalg.norm(moved_m @ rotation.T - fixed_m, axis=1).max()) if is_upright else math.inf
+
+    straight = list(range(len(names)))
+    if len(names) < 3 or not _TAPE_M < (as_given_m := misfit_m(straight)) < math.inf:
+        return  # an array that fits upside down is refused for its tilt
+    swaps = {
+        (first, second): misfit_m([{first: second, second: first}.get(index, index) for index in straight])
+        for first, second in itertools.combinations(straight, 2)
+    }
+    fitting = [f"{names[a]} and {names[b]}" for (a, b), off_m in swaps.items() if off_m < min(_TAPE_M, as_given_m / 2)]
+    if fitting:
+        raise NoSurvey(
+            f"the shape fits with the sources of {', or of '.join(fitting)} swapped: correct the cables or the config"
+        )
 
 
 def _onto_tape(measured_m: Floats, down: Floats, taped_m: Floats) -> Floats:

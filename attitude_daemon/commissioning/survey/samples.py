@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from attitude_daemon.check.twins import twins_among
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.measure.measurement import Measurement, MeasurementModel
 from attitude_daemon.model.settings import SolverSettings
@@ -50,6 +51,10 @@ class Sampler:
         if absent := [name for name, epoch in zip(self.names, item, strict=True) if epoch is None]:
             if self._model.step == 0:
                 self.problem = f"no measurements from {', '.join(absent)} at the times of the others"
+            return
+        # Until a sample shows that the receivers are distinct.
+        if not self.samples and (twins := twins_among(self.names, item)):
+            self.problem = twins
             return
         measurement = self._model.measure(item)
         if (missing := what_is_missing(self.names, self._model, measurement)) or measurement is None:

@@ -1,0 +1,128 @@
+"""Each mistake of an installation gets its true cause from `attitude check`."""
+
+import random
+import shutil
+from types import SimpleNamespace
+
+import pytest
+
+from attitude_daemon.check import starter
+from attitude_daemon.check.foreign import what_it_is
+from attitude_daemon.simulate import Scenario
+from drivers.records import HALF_CYCLE_DOUBT
+from tests.check.recordings import in_unit, record
+from tests.check.report import check
+from tests.commissioning.commands import attitude
+from tests.support import shared
+
+SHORT = Scenario(duration_s=20, rate_hz=1)
+
+
+def problems(config):
+    report = check(config)
+    found = [line.split(None, 1)[1] for line in report.text.splitlines() if line.startswith("  problem")]
+    assert report.code == bool(found)
+    return found
+
+
+def test_sound_positions_are_tried_and_pass(tmp_path):
+    report = check(record(tmp_path, SHORT)[1])
+    assert report.code == 0 and report.sections["Trial"].startswith("ok the positions fit the signals")
+
+
+@pytest.mark.parametrize(("unit", "unit_m"), [("feet", 0.3048), ("centimetres", 0.01), ("inches", 0.0254)])
+def test_positions_in_another_unit(tmp_path, unit, unit_m):
+    pair = Scenario(duration_s=20, rate_hz=1, positions_m=((0, 0, 0), (0.8, 0, 0)))
+    (problem,) = problems(record(tmp_path, in_unit(pair, unit_m))[1])
+    assert f"read as {unit}" in problem and "0.800 m apart" in problem
+
+
+@pytest.mark.parametrize("as_rinex", [False, True])
+def test_one_receiver_under_two_antennas(tmp_path, capsys, as_rinex):
+    _, config = record(tmp_path, SHORT)
+    shutil.copy(tmp_path / "antenna1.ubx", tmp_path / "antenna2.ubx")
+    if as_rinex:
+        attitude(capsys, "convert", tmp_path / "antenna1.ubx", "--output", tmp_path / "antenna2.ubx", "--force")
+    (problem,) = problems(config)
+    assert "antenna1 and antenna2 have the very same measurements" in problem
+    code, printed = attitude(capsys, "survey", "--config", config, "--output", "-")
+    assert code == 1 and problem in printed
+
+
+def test_one_source_written_twice(tmp_path):
+    _, config = record(tmp_path, SHORT)
+    config.write_text(config.read_text().replace("antenna2.ubx", "antenna1.ubx"))
+    (problem,) = problems(config)
+    assert "it has the same source as antenna1: give each receiver its own" in problem
+
+
+def test_a_steep_pair_blames_the_mounting_unless_a_sensor_gives_the_roll(tmp_path):
+    _, config = record(tmp_path, Scenario(duration_s=5, rate_hz=1, positions_m=((0, 0, 0), (0.4, 0, -1.2))))
+    (problem,) = problems(config)
+    assert "mounted 72 degrees from level, so each degree of roll turns the heading by 3.0" in problem
+    config.write_text(config.read_text() + '[[aid]]\nsource = "udp://127.0.0.1:10110"\n')
+    assert problems(config) == []
+
+
+def test_unresolved_half_cycles_are_not_called_missing_phase(tmp_path):
+    def alter(antenna, epochs):
+        for epoch in epochs if antenna else ():
+            epoch.observations["flags"] |= HALF_CYCLE_DOUBT
+        return epochs
+
+    assert "but the half cycle is resolved on only 0" in problems(record(tmp_path, SHORT, alter)[1])[0]
+
+
+@pytest.mark.parametrize(
+    ("target", "words"),
+    [
+        ("antenna1.txt", "is a plain file"),
+        (".", "is a folder"),
+        ("out.nmea", "is no device"),
+        ("/dev/ttyX9", "plugged"),
+    ],
+)
+def test_an_output_aimed_at_no_device(tmp_path, target, words):
+    _, config = record(tmp_path, Scenario(duration_s=3, rate_hz=1))
+    (tmp_path / "antenna1.txt").touch()
+    config.write_text(config.read_text() + f'[[output]]\ntarget = "{target}"\n')
+    (problem,) = problems(config)
+    assert problem.startswith("output 1: ") and words in problem
+
+
+MANGLINGS = {
+    "each byte 255 comes twice": lambda data: data.replace(b"\xff", b"\xff\xff"),
+    "a zero follows each byte 13": lambda data: data.replace(b"\r", b"\r\0"),
+    "telnet": lambda data: b"\xff\xfb\x01\xff\xfb\x03" + data.replace(b"\xff", b"\xff\xff"),
+    "line ends were put into": lambda data: data.replace(b"\n", b"\r\n"),
+    "saved as text": lambda data: data.decode(errors="replace").encode(),
+    "without its eighth bit": lambda data: bytes(byte & 127 for byte in data),
+    "hex dump": lambda data: data.hex(" ").encode(),
+    "gpsd": lambda data: b'{"class":"VERSION","release":"3.22"}\r\n',
+    "all zeros": lambda data: bytes(len(data)),
+}
+
+
+@pytest.mark.parametrize("words", MANGLINGS)
+def test_a_mangled_stream_is_named(tmp_path, words):
+    _, config = record(tmp_path, SHORT)
+    log = tmp_path / "antenna2.ubx"
+    log.write_bytes(MANGLINGS[words](log.read_bytes()))
+    assert words in check(config).sections["antenna2"]
+
+
+def test_sound_streams_and_noise_get_no_name():
+    logs = ("ubx/ubx_20080526.ubx", "novatel-oem4/oemv_200911218.gps", "rtcm3/GMSD7_20121014.rtcm3")
+    streams = [shared(f"captures/{name}").read_bytes() for name in logs]
+    streams += [random.Random(seed).randbytes(65_536) for seed in range(40)]
+    assert {what_it_is(data[:size]) for data in streams for size in (500, 4000, None)} == {None}
+
+
+@pytest.mark.parametrize(("vendor", "second"), [(0x152A, "/dev/ttyACM2"), (0x0403, "/dev/ttyACM1")])
+def test_the_starter_takes_one_port_of_a_receiver_but_all_of_an_adapter(monkeypatch, vendor, second):
+    known = {"vid": vendor, "pid": 1, "serial_number": None, "interface": None, "description": "GNSS"}
+    places = enumerate(("1-1:1.2", "1-1:1.4", "1-2:1.2", "1-2:1.4"))
+    ports = [SimpleNamespace(device=f"/dev/ttyACM{number}", location=place, **known) for number, place in places]
+    monkeypatch.setattr(starter, "comports", lambda: ports)
+    text = starter.starter_config(starter.serial_ports())
+    assert '"/dev/ttyACM0"' in text and f'"{second}"' in text
