@@ -63,7 +63,9 @@ def listen(config: Config, seconds: float, given: Sequence[Ephemeris]) -> list[H
         if hearing.is_file:
             _read_file(hearing)
     if live := [hearing for hearing in hearings if not hearing.is_file]:
-        warm_up()  # or the ports would overflow while a decoder compiles
+        warm_up(["auto"])
+        for hearing in live:
+            hearing.stream.decoder.loads_in_background = True  # or the ports would overflow while a decoder compiles
         asyncio.run(_listen_to_all(live, seconds))
     return hearings
 
@@ -111,6 +113,9 @@ async def _listen_to_all(hearings: list[Hearing], seconds: float) -> None:
                 hearing.baud, ends_s[index] = link.baud, time.monotonic() + seconds
                 while time.monotonic() < max(ends_s):
                     await _take(link, hearing.stream, _TICK_S)
+                    if hearing.stream.decoder.is_loading:
+                        hearing.stream.feed(b"")
+                        ends_s[index] = time.monotonic() + seconds
                 is_noise = hearing.stream.count and not hearing.stream.any_protocol()
                 if link.baud and is_noise and not antenna.configure:
                     hearing.found_baud = await _find_baud(link)

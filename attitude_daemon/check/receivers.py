@@ -8,7 +8,9 @@ from attitude_daemon.check.finding import Finding
 from attitude_daemon.check.foreign import how_it_is_mangled, what_it_is
 from attitude_daemon.check.listen import MOST_FILE_BYTES, Hearing
 from attitude_daemon.config import Antenna
+from drivers import gpsd
 from drivers.baud import SAFE_LOAD, line_load, sufficient_baud
+from drivers.sources import source_kind, tcp_address
 
 FEWEST_SATELLITES = 5
 _WEAK_DBHZ = 38.0
@@ -21,6 +23,7 @@ _MEASUREMENTS = {
     "oncore": "@@Eg or @@Bg",
     "rtcm": "MSM4 to MSM7",
     "sbf": "MeasEpoch",
+    "unicore": "OBSVMCMPB 0.2 (and OBSVHCMPB 0.2 for a UM982's second antenna)",
 }
 NAVIGATION = {
     "ubx": "RXM-SFRBX",
@@ -28,6 +31,7 @@ NAVIGATION = {
     "oncore": "@@Bi",
     "rtcm": "1019, 1020, 1042 and 1046",
     "sbf": "GPSNav, GLONav, GALNav and BDSNav",
+    "unicore": "GPSEPHB 60, and likewise GALEPHB, BDSEPHB and GLOEPHB",
 }
 
 
@@ -40,6 +44,10 @@ def judge_source(hearing: Hearing) -> Iterator[Finding]:
     if hearing.failure is not None:
         yield Finding("problem", hearing.failure)
         return
+    source = hearing.antennas[0].source
+    if source_kind(source) == "serial" and (claim := gpsd.claim_on(source)):
+        cure = f'write source = "{claim.source}", or take the port out of gpsd\'s settings'
+        yield Finding("warning", f"gpsd will take this port when a client of its own connects: {cure}")
     protocol = stream.any_protocol()
     if obstacle := _why_not_understood(hearing, protocol):
         yield Finding("problem", obstacle)
@@ -60,8 +68,13 @@ def _why_not_understood(hearing: Hearing, protocol: str | None) -> str | None:
     if not hearing.stream.count:
         if hearing.is_file:
             return "the file is empty"
+        if source_kind(antenna.source) == "pipe":
+            return "nothing is written to this named pipe: start the program that feeds it"
         automatic = "" if antenna.configure else ", or set configure = true"
         return f"open, but silent: check the power and the cable{automatic}"
+    if gpsd.is_greeting(hearing.stream.head) and antenna.source.lower().startswith("tcp://"):
+        there = gpsd.Address(*tcp_address(antenna.source), "")
+        return f'this is gpsd: write source = "{there}", and after it the device if gpsd has several'
     if hearing.found_baud:
         return f"the receiver talks at {hearing.found_baud} baud, not {hearing.baud}: set baud = {hearing.found_baud}"
     if not hearing.stream.inputs and (words := (how_it_is_mangled if protocol else what_it_is)(hearing.stream.head)):
@@ -97,6 +110,8 @@ def _how_to_get_measurements(hearing: Hearing, protocol: str) -> str:
     needed = _MEASUREMENTS.get(protocol, "raw measurements with carrier phase")
     if hearing.is_file:
         return f"the log must hold {needed}"
+    if hearing.antennas[0].source.lower().startswith(gpsd.SCHEME):
+        return f"turn on {needed} with the maker's tool; gpsd passes on only UBX, RTCM 3 and Oncore"
     if hearing.setup and hearing.setup.ok:
         return "a receiver sends none until it has found satellites; check its antenna, and try again in a minute"
     automatic = "" if hearing.setup or protocol == "rtcm" else ", or set configure = true"
@@ -129,7 +144,9 @@ def _judge_antenna(antenna: Antenna, hearing: Hearing) -> Iterator[Finding]:
         yield Finding("ok", f"{who}carrier phase on {signals}")
     elif (doubtful := len({satellite for satellite, _ in heard.phases(with_doubtful=True)})) >= FEWEST_SATELLITES:
         lack = f"carrier phase on {doubtful} satellites, but the half cycle is resolved on only {with_phase}"
-        cure = "the receiver needs up to a minute of clear signals for that; if it never comes, update its firmware"
+        cure = (
+            "that takes some seconds of strong signals; if it lasts, check the antenna, or use the maker's own format"
+        )
         yield Finding("problem", f"{who}{lack}, and the rest is not used: {cure}")
     elif not with_phase and tracked >= FEWEST_SATELLITES:
         yield Finding("problem", f"{who}no carrier phase: does this model give it, and is the antenna under open sky?")

@@ -85,7 +85,12 @@ class Stream:
     def feed(self, data: bytes) -> None:
         self.count += len(data)
         self.head += data[: _HEAD_BYTES - len(self.head)]
+        was_loading = self.decoder.is_loading
         self._take(self.decoder.feed(data))
+        # Epochs that waited for their decoder come all at once, which tells nothing of the stream's rate.
+        for heard in self.inputs.values() if was_loading else ():
+            while len(heard.recent) > 1:
+                heard.recent.popleft()
 
     def finish(self) -> None:
         """For a file only: a live stream is cut wherever the listening stops, which is no fault of it."""

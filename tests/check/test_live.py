@@ -1,6 +1,7 @@
 """`attitude check` on pseudo-terminals. One run meets many faults at once, since listening takes real time."""
 
 import math
+import os
 import re
 import socket
 import threading
@@ -11,6 +12,7 @@ import pytest
 from attitude_daemon.simulate import ARRAYS, Scenario, Voyage
 from attitude_daemon.simulate.commands import terminal_baud
 from attitude_daemon.simulate.terminals import Fleet
+from tests.check.recordings import record
 from tests.check.report import antenna, check
 from tests.drivers.links.rig import GGA, Wire
 
@@ -127,3 +129,21 @@ def test_raw_data_without_ephemerides_names_the_message(tmp_path):
         r"problem 0 of \d+ tracked satellites have an ephemeris: turn on RXM-SFRBX", report.sections["All"]
     )
     assert "Not ready: 1 problem," in report.text
+
+
+def test_named_pipes_and_gpsds_own_port(tmp_path):
+    def greet():
+        with server.accept()[0] as client:
+            client.sendall(b'{"class":"VERSION","release":"3.22","proto_major":3,"proto_minor":14}\r\n')
+            client.recv(1)
+
+    record(tmp_path, Scenario(duration_s=5, rate_hz=1))
+    os.mkfifo(tmp_path / "fed"), os.mkfifo(tmp_path / "idle")
+    with socket.create_server(("127.0.0.1", 0)) as server, open(tmp_path / "fed", "r+b", buffering=0) as pipe:
+        pipe.write((tmp_path / "antenna1.ubx").read_bytes())
+        threading.Thread(target=greet, daemon=True).start()
+        place = f"127.0.0.1:{server.getsockname()[1]}"
+        report = check_sources(tmp_path, {"fed": ("fed", ""), "idle": ("idle", ""), "gpsd": (f"tcp://{place}", "")})
+    assert "ok carrier phase on" in report.sections["fed"] and "problem" not in report.sections["fed"]
+    assert "nothing is written to this named pipe" in report.sections["idle"]
+    assert f'write source = "gpsd://{place}/' in report.sections["gpsd"]
