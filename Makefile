@@ -13,7 +13,7 @@ install = @echo "Installing $(1) into $(VENV); this takes a minute or two"; \
 	$(PIP) --only-binary numba,llvmlite,numpy --constraint constraints.txt --editable '$(1)' \
 	|| { echo "Trying again without constraints.txt"; $(PIP) --prefer-binary --editable '$(1)'; }
 
-.PHONY: help demo test kernels lint clean
+.PHONY: help demo test kernels signatures lint clean
 
 help:
 	@echo "make demo    simulated receivers, the daemon and the live status; SECONDS=20 ends it by itself"
@@ -30,6 +30,10 @@ test: kernels
 
 kernels: $(VENV)/.installed-test
 	@$(BIN)/python -m tests.compile
+
+signatures: kernels
+	$(BIN)/python -m tests.kernels.signatures > $(VENV)/solver.json
+	mv $(VENV)/solver.json attitude_daemon/kernels/solver.json
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

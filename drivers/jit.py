@@ -27,6 +27,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Symbols are told apart by this count, and parts that several processes have compiled meet in one program.
 bytecode.FunctionIdentity._unique_ids = itertools.count(int.from_bytes(os.urandom(6)))
 
+#: If set, is asked to get a kernel into the cache, by its "module:name" and its argument types.
+compile_elsewhere: Callable[[str, Any], None] | None = None
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. Division by zero gives infinity or NaN, as in numpy; indices are unchecked."""
@@ -72,6 +75,11 @@ class _Program(_Kernel):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._compiler.compile = self._link
+
+    def compile(self, signature: Any) -> Any:
+        if compile_elsewhere and not self._cache.read(signature, self.targetctx):
+            compile_elsewhere(f"{self.__module__}:{self.__qualname__}", signature)
+        return super().compile(signature)
 
     @cached_property
     def _part(self) -> _Part:

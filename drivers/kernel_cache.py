@@ -28,6 +28,9 @@ _KEEP_S = 7 * 86_400
 _FORMAT = 1
 _PROJECT = ("drivers.", "attitude_daemon.")
 
+#: The files that could not be written, by name. Worker processes hand theirs to their parent.
+UNSAVED: dict[str, bytes] = {}
+
 
 @functools.cache
 def cache_folder() -> Path:
@@ -59,26 +62,33 @@ class KernelCache:
                 held.callback(fcntl.lockf, locks, fcntl.LOCK_UN, 1, byte)
             yield
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def read(self, signature: Any, context: Any) -> bytes | None:
+        path = self._path(signature, context.codegen())
         try:
             # The checksum of zlib finds what a power cut left of a file, before any of it is run.
-            payload = pickle.loads(zlib.decompress(self._path(signature, context.codegen()).read_bytes()))
-            return compiler.CompileResult._rebuild(context, *payload)
-        except Exception:
+            return zlib.decompress(UNSAVED.get(path.name) or path.read_bytes())
+        except (OSError, zlib.error):
             return None
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if payload := self.read(signature, context):
+            with suppress(Exception):  # such as a class that has moved since
+                return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
             return
-        path = self._path(signature, result.codegen)
+        path, content = self._path(signature, result.codegen), zlib.compress(serialize.dumps(result._reduce()), 0)
         scratch = path.with_suffix(f".{os.getpid()}")
-        with suppress(OSError):
+        try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                scratch.write_bytes(zlib.compress(serialize.dumps(result._reduce()), 0))
-                scratch.replace(path)
-            finally:
-                scratch.unlink(missing_ok=True)
+            scratch.write_bytes(content)
+            scratch.replace(path)
+        except OSError:
+            UNSAVED[path.name] = content
+        with suppress(OSError):
+            scratch.unlink(missing_ok=True)
             for other in path.parent.glob(f"{self._name}-*"):
                 if _digest(self._function) not in other.name and time.time() - other.stat().st_mtime > _KEEP_S:
                     other.unlink()
