@@ -33,20 +33,21 @@ class Backlog:
         if now_s - self._marked_s < _LOOK_S:
             return 0.0
         endpoint = self._transport.get_extra_info("socket")
-        waiting = self._transport.get_write_buffer_size() + max(_unacknowledged(endpoint), _unread(endpoint))
+        waiting = self._transport.get_write_buffer_size() + max(unacknowledged(endpoint.fileno()), unread(endpoint))
         if self._marked and self._written - waiting < self._marked:
             return now_s - self._marked_s
         self._marked, self._marked_s = self._written, now_s
         return 0.0
 
 
-def _unacknowledged(endpoint: socket.socket) -> int:
+def unacknowledged(descriptor: int) -> int:
+    """Bytes that the kernel still holds for a socket or a terminal."""
     with suppress(OSError, ValueError):
-        return struct.unpack("i", fcntl.ioctl(endpoint.fileno(), termios.TIOCOUTQ, bytes(4)))[0]
+        return struct.unpack("i", fcntl.ioctl(descriptor, termios.TIOCOUTQ, bytes(4)))[0]
     return 0
 
 
-def _unread(endpoint: socket.socket) -> int:
+def unread(endpoint: socket.socket) -> int:
     """Bytes in the other end's socket, which Linux tells if that is on this computer."""
     with (
         suppress(OSError, AttributeError, struct.error),

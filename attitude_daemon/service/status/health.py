@@ -6,6 +6,7 @@ import statistics
 from collections import deque
 from collections.abc import Iterator, Sequence
 
+from attitude_daemon.check.foreign import how_it_is_mangled, what_it_is
 from attitude_daemon.check.receivers import NAVIGATION, no_second_input
 from attitude_daemon.config import Antenna
 from attitude_daemon.model.reasons import Reason
@@ -90,25 +91,36 @@ class ReceiverWatch:
         feed, source = self._feed, self._feed.source
         notes = source.decoder.facts.notes
         yield from notes.values()
-        if not live and not notes and not source.wrong_receiver and now_s - feed.up_since_s > _SETTLING_S:
+        settled = now_s - feed.up_since_s > _SETTLING_S and not source.decoder.is_loading
+        if settled and not live and not notes and not source.wrong_receiver:
             yield self._why_no_measurements(now_s)
         if live and not feed.ephemerides and (solution.reason or "").startswith(Reason.NO_EPHEMERIS):
             cures = [f"turn on {NAVIGATION[source.protocol]}"] if source.protocol in NAVIGATION else []
             cures += [] if self._antenna.configure or feed.baud is None else ["set configure = true"]
             cures += ["list a navigation file under [ephemeris]"]
             yield f"it has sent no ephemeris; if none comes within a minute, {' or '.join(cures)}"
+        doubtful, phases = feed.unresolved_half_cycles(self._antenna.input)
+        if live and not solution.valid and 2 * doubtful > phases:
+            yield (
+                f"{doubtful} of its {phases} phases have an unresolved half cycle, so they are not used: normal just "
+                "after lock; if it lasts, the signals are weak or the source always sets that flag"
+            )
         frames, bad = (last - first for first, last in zip(self._counts[0][2:], self._counts[-1][2:], strict=True))
         if bad > 2 + _MANY_BAD_FRAMES * frames:
-            yield "many frames are damaged: check the cable, the baud rate, and that no other program reads the port"
+            advice = "check the cable, the baud rate, and that no other program reads the port"
+            yield f"many frames are damaged: {how_it_is_mangled(feed.sample) or advice}"
 
     def _why_no_measurements(self, now_s: float) -> str:
         antenna, decoder = self._antenna, self._feed.source.decoder
         if now_s - self._feed.epoch_s < _SETTLING_S:
             return no_second_input(antenna, self._antennas)
+        if mangled := how_it_is_mangled(self._feed.sample):  # short frames may get through whole
+            return f"its measurements are damaged on the way: {mangled}"
         if decoder.facts.frames:
             return "it sends no raw measurements: set configure = true, or turn them on with the maker's tool"
         expected = "no known protocol" if antenna.protocol == "auto" else f"no {antenna.protocol}"
-        return f"its bytes hold {expected}: check baud and protocol; attitude check finds both"
+        advice = what_it_is(self._feed.sample) or "check baud and protocol; attitude check finds both"
+        return f"its bytes hold {expected}: {advice}"
 
     def _of_timing(self, bytes_per_s: float, backlog_s: float, now_s: float) -> Iterator[str]:
         others = [other for other in self._others if other.is_live(now_s)]
