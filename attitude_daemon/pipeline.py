@@ -65,17 +65,27 @@ def solve(
     method: str | None = None,
     progress: Progress | None = None,
     watch: "Callable[[Pipeline, Solution], None] | None" = None,
+    smooth: bool = False,
 ) -> Iterator[Solution]:
     """A solution for each epoch of the recorded sources: those that the daemon gave, or would have given.
 
     Where epochs are missing, there are solutions for as long as an inertial sensor carries the heading.
-    `watch` sees the pipeline as it is after each solution.
+    `watch` sees the pipeline as it is after each solution. With `smooth`, later epochs are used too.
     """
     pipeline = Pipeline(config, instant, method, _REPLAY_GRACE_S)
-    for solution in _solutions(config, pipeline, progress):
-        if watch:
-            watch(pipeline, solution)
-        yield solution
+
+    def watched() -> Iterator[Solution]:
+        for solution in _solutions(config, pipeline, progress):
+            if watch:
+                watch(pipeline, solution)
+            yield solution
+
+    if smooth:
+        from attitude_daemon.solver.smoothing import smoothed
+
+        yield from smoothed((solution, pipeline.solver.motion) for solution in watched())
+    else:
+        yield from watched()
 
 
 class Pipeline:
@@ -198,7 +208,7 @@ def _solutions(config: Config, pipeline: Pipeline, progress: Progress | None) ->
 
 def _recorded_items(config: Config, intake: Intake, progress: Progress | None) -> Iterator[Item]:
     for path, (index, *_) in config.sources.items():
-        if source_kind(path) != "file":
+        if source_kind(path) not in ("file", "pipe"):
             raise config.fault(index, "source", f"{path} is a live source, and this command reads recorded files")
     listed = listed_ephemerides(config)
     playback = Playback(config, intake.sources, listed)

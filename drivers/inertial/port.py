@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing, suppress
 from dataclasses import dataclass
@@ -16,9 +15,9 @@ from drivers.inertial.clock import SensorClock
 from drivers.inertial.decoder import InertialDecoder
 from drivers.inertial.iio import IioSensor, iio_devices
 from drivers.inertial.samples import Reading, Samples, samples_of
-from drivers.links import Link, open_link
+from drivers.links import Link, LinkError, open_link
 
-__all__ = ["Heard", "SensorPort", "iio_devices", "open_sensor", "sample_sensor"]
+__all__ = ["Heard", "SensorPort", "iio_devices", "open_sensor", "sample_sensor", "why_no_samples"]
 
 #: Factory settings first.
 _BAUDS = (115_200, 9600, 38_400, 230_400, 460_800, 921_600, 57_600, 19_200)
@@ -28,21 +27,38 @@ _GLANCE_S = 0.5
 _COMMAND_S = 0.2
 
 
-class SensorPort(ABC):
-    protocol: str | None = None
-    baud: int | None = None
-    bytes = 0  #: heard so far
+class SensorPort:
+    """What is known of a sensor's port. This one stands for a port that is not open."""
 
-    @property
-    def facts(self) -> StreamFacts:
-        return StreamFacts()
+    def __init__(self, protocol: str | None = None, baud: int | None = None) -> None:
+        self.protocol, self.baud, self.facts = protocol, baud, StreamFacts()
+        self.bytes = self.readings = 0  #: heard so far
 
-    async def find(self, baud: int | None, rate_hz: float | None) -> None:  # noqa: B027
-        """Looks for the baud rate if none is given. With `rate_hz` it does so anyway, and turns on raw samples."""
+    async def find(self, baud: int | None, rate_hz: float | None) -> bool:
+        """Looks for the baud rate if none is given. With `rate_hz` it does so anyway, and turns on raw samples.
 
-    @abstractmethod
+        True when it has set the sensor up, which may have stopped its counter.
+        """
+        return False
+
     async def read(self) -> list[Reading]:
         """What the next bytes complete, which may be nothing. Raises LinkError."""
+        raise LinkError("not open")
+
+
+def why_no_samples(port: SensorPort, configure: bool, shared: bool = False) -> str:
+    """`shared` is for a sensor on an antenna's own port."""
+    if shared:
+        advice = "" if configure else "; if so, set configure = true for [imu] and its antenna"
+        return f"the receiver sends no UBX-ESF-RAW: is it a model with a sensor, such as the ZED-F9R?{advice}"
+    if port.protocol == "iio":
+        return "open, but silent: it may need a trigger in trigger/current_trigger"
+    if port.readings or not port.bytes:
+        return f"open, but silent: check the power and the cable{'' if configure else ', or set configure = true'}"
+    if port.protocol:
+        advice = "check the wire to it, or use the maker's tool" if configure else "set configure = true"
+        return f"it speaks {port.protocol}, but sends no raw rates and forces: {advice}"
+    return "bytes arrive, but from no known inertial sensor: check `source`, `baud` and `protocol`"
 
 
 @asynccontextmanager
@@ -60,9 +76,8 @@ async def open_sensor(
 
 
 class _IioPort(SensorPort):
-    protocol = "iio"
-
     def __init__(self, sensor: IioSensor) -> None:
+        super().__init__("iio")
         self._sensor = sensor
 
     async def read(self) -> list[Reading]:
@@ -71,33 +86,32 @@ class _IioPort(SensorPort):
 
 class _WiredPort(SensorPort):
     def __init__(self, link: Link, protocol: str) -> None:
-        self._link, self._allowed, self.baud = link, protocol, link.baud
-        self._decoder = InertialDecoder(protocol)
-
-    @property
-    def facts(self) -> StreamFacts:
-        return self._decoder.facts
+        super().__init__(baud=link.baud)
+        self._link, self._allowed, self._decoder = link, protocol, InertialDecoder(protocol)
 
     async def read(self) -> list[Reading]:
         data = await self._link.read()
         if self.baud is None and len(data) > 4096:
             await asyncio.sleep(0)  # a socket that always has more must not keep the loop
         readings = self._decoder.feed(data)
-        self.bytes, self.protocol = self.bytes + len(data), self._decoder.detected
+        self.protocol, self.facts = self._decoder.detected, self._decoder.facts
+        self.bytes, self.readings = self.bytes + len(data), self.readings + len(readings)
         return readings
 
-    async def find(self, baud: int | None, rate_hz: float | None) -> None:
-        home_baud = self.baud
+    async def find(self, baud: int | None, rate_hz: float | None) -> bool:
+        home_baud, rate_hz = self.baud, None if self._link.why_read_only else rate_hz
         if rate_hz is None and (baud or home_baud is None):
-            return
+            return False
         for tried_baud in dict.fromkeys((home_baud, *(_BAUDS if home_baud else ()))):
             self._set_baud(tried_baud)
             if await self._speaks(asking=rate_hz is not None):
                 # A sensor that keeps its settings is spared the writing.
-                if rate_hz and await self._listen(_GLANCE_S) < 0.7 * rate_hz * _GLANCE_S:
-                    await self._set_up(baud, rate_hz)
-                return
+                if rate_hz is None or await self._listen(_GLANCE_S) > 0.7 * rate_hz * _GLANCE_S:
+                    return False
+                await self._set_up(baud, rate_hz)
+                return True
         self._set_baud(home_baud)
+        return False
 
     async def _speaks(self, asking: bool) -> bool:
         if asking:
@@ -105,7 +119,7 @@ class _WiredPort(SensorPort):
         await self._listen(_GLANCE_S)
         protocol = self._decoder.likeliest
         # A u-blox shows that it has a sensor only once that is turned on.
-        return bool(self.protocol or (asking and (protocol.evidence or (protocol.name == "ubx" and self.facts.frames))))
+        return bool(self.protocol or (asking and (protocol.evidence or (protocol.name == "ubx" and protocol.facts.frames))))
 
     async def _set_up(self, baud: int | None, most_rate_hz: float) -> None:
         protocol, found_baud = self._decoder.likeliest, self.baud
@@ -151,7 +165,7 @@ class Heard:
     protocol: str | None
     baud: int | None
     facts: StreamFacts
-    bytes: int
+    port: SensorPort  #: closed by now
     readings: list[Reading]  #: all, also those that could not be timed
     samples: Samples  #: their `gps_s` is the `time.monotonic()` of the measurement
     clock: SensorClock
@@ -182,4 +196,4 @@ async def sample_sensor(
                     if (readings := await port.read()) and port.protocol:
                         heard += readings
                         batches.append(clock.stamp(readings, port.protocol, time.monotonic(), 0.0))
-        return Heard(port.protocol, port.baud, port.facts, port.bytes, heard, np.concatenate(batches), clock)
+        return Heard(port.protocol, port.baud, port.facts, port, heard, np.concatenate(batches), clock)

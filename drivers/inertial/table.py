@@ -79,7 +79,7 @@ def read_table(path: Path | str) -> Iterator[Samples | Step]:
     lines = read_lines(path)
     for number, line in enumerate(itertools.islice(lines, _HEADER_WITHIN_LINES), 1):
         for delimiter in DELIMITERS:
-            titles = split_cells(line.lstrip("#% "), delimiter)
+            titles = split_cells(line.lstrip("#% \0"), delimiter)
             found = [_TITLES.get(_bare(title)) for title in titles]
             if len(set(found) - {None}) >= len(_COLUMNS) / 2:
                 yield from _Table(path, number, delimiter, titles, found).read(lines)

@@ -11,16 +11,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from drivers.inertial.table import HEADER
 from drivers.records import Ephemeris
 from drivers.rinex.write import NavigationWriter
+from drivers.writing import draft_of, write_file
 
 #: `folder_name` never gives a dot, so no antenna's folder can take these names.
-EPHEMERIDES = "ephemerides.d"
+EPHEMERIDES, SAMPLES = "ephemerides.d", "imu.d"
+#: The name of the inertial sensor among the sources, which no antenna can have.
+SENSOR = ""
 _CONFIG_NAMES = ("vessel.toml", "recording.toml")
 _HEADER = "# Written by the recorder, which overwrites it. To replay: attitude solve --config THIS --output out.csv\n"
 _EPHEMERIS_TABLE = f'\n[ephemeris]\nfiles = ["{EPHEMERIDES}"]\n'
 #: The count gives the order. The date is the PC's, and only for the eye.
-_OWN_FILE = re.compile(r"(\d{8})-\d{8}T\d{6}Z(-copy\d+)?\.(raw|nav)")
+_OWN_FILE = re.compile(r"(\d{8})-\d{8}T\d{6}Z(-copy\d+)?\.(raw|nav|csv)")
 _RINEX_RECORD_BYTES = 650
 _RESERVE_BYTES = 200_000_000
 _RESERVE_SHARE = 0.02
@@ -36,7 +40,7 @@ class Archive:
     ) -> None:
         """`navigation` is the content of the config's ephemeris files, of which the recording keeps a copy."""
         self._directory = directory
-        self._folders = {name: directory / folder_name(name) for name in sources}
+        self._folders = {name: directory / (SAMPLES if name == SENSOR else folder_name(name)) for name in sources}
         self._ephemerides = directory / EPHEMERIDES
         # A replay must not know ephemerides sooner than the daemon did, so a later part's wait here until it is oldest.
         self._spares = self._ephemerides / "spare"
@@ -74,10 +78,13 @@ class Archive:
             self._unsynced.add(folder)
 
     def append(self, name: str, data: bytes) -> None:
-        path = self._folders[name] / f"{self._stem}.raw"
-        self._make_room(len(data), _part(path))
+        path = self._folders[name] / f"{self._stem}.{'csv' if name == SENSOR else 'raw'}"
+        with _naming(path):
+            self._make_room(len(data), _part(path))
         # Opened anew each time, so that a file moved away or a disk put back needs no special care.
-        with path.open("ab") as file:
+        file = path.open("ab")
+        with _naming(path), file:
+            data = HEADER + data if name == SENSOR and not file.tell() else data
             self._sizes[path] = file.tell() + len(data)
             self._unsynced.add(path)
             file.write(data)
@@ -101,7 +108,7 @@ class Archive:
             # Nothing is deleted in vain.
             older_bytes = sum(size for path, size in self._sizes.items() if _part(path) < current_part)
             if max(disk_lacks, cap_lacks) > older_bytes:
-                raise OSError("the disk is full" if disk_lacks > older_bytes else "max_total_mb is too small")
+                raise OSError(0, "the disk is full" if disk_lacks > older_bytes else "max_total_mb is too small")
             self._delete_part(min(map(_part, self._sizes)))
 
     def _delete_part(self, number: int) -> None:
@@ -130,7 +137,7 @@ class Archive:
     @contextmanager
     def _new_file(self, path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with _whole_or_not_at_all(path) as draft:
+        with draft_of(path) as draft:
             yield draft
         self._sizes[path] = path.stat().st_size
 
@@ -145,8 +152,7 @@ class Archive:
             if old is not None and old.removesuffix(_EPHEMERIS_TABLE) != self._config_text:
                 path.rename(path.with_stem(f"{path.stem}-before-{number:08}"))
             if old != text:
-                with _whole_or_not_at_all(path) as draft:
-                    draft.write_text(text, encoding="utf-8")
+                write_file(path, text)
             return
 
 
@@ -155,15 +161,13 @@ def _part(path: Path) -> int:
 
 
 @contextmanager
-def _whole_or_not_at_all(path: Path) -> Iterator[Path]:
-    """Yields a hidden file, which takes the place of `path` once it is on the disk."""
-    draft = path.with_name(".attitude-draft")
+def _naming(path: Path) -> Iterator[None]:
+    """A failed write names no file by itself."""
     try:
-        yield draft
-        _sync(draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+        yield
+    except OSError as error:
+        error.filename = error.filename or str(path)
+        raise
 
 
 def _sync(path: Path) -> None:
@@ -172,6 +176,7 @@ def _sync(path: Path) -> None:
     except FileNotFoundError:
         return
     try:
-        os.fsync(descriptor)
+        with _naming(path):
+            os.fsync(descriptor)
     finally:
         os.close(descriptor)

@@ -1,4 +1,4 @@
-"""Records the receivers' bytes. The disk is left to a thread, so that no fault or delay of it reaches the heading."""
+"""Records the receivers' bytes and the inertial samples. A thread keeps the disk's faults and delays from the heading."""
 
 import errno
 import threading
@@ -11,8 +11,10 @@ import msgspec
 import tomlkit
 
 from attitude_daemon.config import Config
-from attitude_daemon.service.recording.archive import Archive, folder_name
+from attitude_daemon.service.recording.archive import SAMPLES, SENSOR, Archive, folder_name
 from drivers.files import read_chunks
+from drivers.inertial.samples import Samples, Step
+from drivers.inertial.table import row_of_step, rows_of
 from drivers.records import Ephemeris
 
 _WRITE_INTERVAL_S = 0.5
@@ -35,13 +37,14 @@ class Recorder:
         self._directory, most_bytes = settings.directory, int(settings.max_total_mb * 1e6)
         self._archive = Archive(
             self._directory,
-            _first_names(config).values(),
+            [*_first_names(config).values(), *([SENSOR] if config.imu else [])],
             most_bytes,
             _replay_config(config),
             [b"".join(data for data, _ in read_chunks(path)) for path in config.ephemeris.files],
         )
         self._ephemerides = ephemerides
-        self._played = list(filter(self._archive.holds, (*map(Path, config.sources), *config.ephemeris.files)))
+        sources = (*config.sources, *([config.imu.source] if config.imu else []))
+        self._played = list(filter(self._archive.holds, (*map(Path, sources), *config.ephemeris.files)))
         self._most_part_bytes, self._longest_part_s = most_bytes // _PARTS_UNDER_CAP, 60 * settings.file_minutes
         #: A name with its bytes, or the ephemerides that begin a part.
         self._waiting: deque[tuple[str, bytes] | list[Ephemeris]] = deque()
@@ -59,8 +62,7 @@ class Recorder:
     @property
     def problem(self) -> str | None:
         """Why data is being lost right now."""
-        cause = _TOO_SLOW if self._overflowing else self._failure
-        return cause and f"cannot record in {self._directory}: {cause}"
+        return f"cannot record in {self._directory}: {_TOO_SLOW}" if self._overflowing else self._failure
 
     def write(self, name: str, data: bytes) -> None:
         """Never blocks or raises. `name` is that of the first antenna on the source."""
@@ -74,6 +76,10 @@ class Recorder:
             self._part_bytes += len(piece)
             self._given_bytes += len(piece)
             self._waiting.append((name, piece))
+
+    def write_inertial(self, entry: Samples | Step) -> None:
+        """The steps stand between the samples, so that a replay gives each step the samples that it had."""
+        self.write(SENSOR, row_of_step(entry) if isinstance(entry, Step) else rows_of(entry))
 
     def close(self) -> None:
         self._closing.set()
@@ -92,7 +98,7 @@ class Recorder:
                 try:
                     self._archive.sync()
                 except OSError as error:
-                    self._failure = _cause(error)
+                    self._failure = self._why(error)
             if closing:
                 return
             closing = self._closing.wait(_WRITE_INTERVAL_S)
@@ -123,10 +129,15 @@ class Recorder:
             self._failure = None
         except FileNotFoundError as error:
             # Somebody has removed the folder, or the disk.
-            self._failure, self._part_begun = _cause(error), False
+            self._failure, self._part_begun = self._why(error), False
         except Exception as error:
-            self._failure = _cause(error)
+            self._failure = self._why(error)
         self._taken_bytes += sum(map(len, batch.values()))
+
+    def _why(self, error: Exception) -> str:
+        """Names the file that was being added to, or else the directory in which no part could be begun."""
+        place = (self._part_begun and getattr(error, "filename", None)) or self._directory
+        return f"cannot record in {place}: {_cause(error)}"
 
 
 def _cause(error: Exception) -> str:
@@ -157,4 +168,9 @@ def _replay_config(config: Config) -> str:
         for antenna, position_m in zip(config.antennas, config.positions_m, strict=True)
     ]
     solver = {key: value for key, value in msgspec.to_builtins(config.solver).items() if value is not None}
-    return tomlkit.dumps({"antenna": antennas, "solver": solver, "mounting": msgspec.to_builtins(config.mounting)})
+    tables = {"antenna": antennas, "solver": solver, "mounting": msgspec.to_builtins(config.mounting)}
+    if config.vessel.reference:
+        tables["vessel"] = {"reference": list(config.vessel.reference)}
+    if config.imu:
+        tables["imu"] = {"source": SAMPLES, "position": list(config.imu.position), "axes": list(config.imu.axes)}
+    return tomlkit.dumps(tables)
