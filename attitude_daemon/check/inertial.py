@@ -73,7 +73,7 @@ def _judge_live(imu: ImuSettings, seconds: float) -> Iterator[Finding]:
     heard = asyncio.run(sample_sensor(imu.source, seconds, imu.protocol, imu.baud, imu.configure, imu.rate_hz))
     if len(heard.readings) < 2:
         raise InputError(why_no_samples(heard.port, imu.configure))
-    title = " ".join(filter(None, (heard.protocol, heard.facts.model, heard.baud and f"at {heard.baud} baud")))
+    title = " ".join(filter(None, (heard.protocol, heard.facts.model, f"at {heard.baud} baud" if heard.baud else None)))
     yield from _judge_readings(imu, title, heard.readings, heard.clock)
     if heard.facts.bad_frames > _MOST_LOSS * heard.facts.frames:
         yield Finding("warning", f"{heard.facts.bad_frames} damaged frames: check the cable")

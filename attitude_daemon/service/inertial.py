@@ -46,7 +46,7 @@ class InertialStatus(InertialHealth, kw_only=True):
     errors: int = 0  #: damaged frames
     dropped_samples: int = 0
     saturated_samples: int = 0
-    problems: list[str] = []  #: the link's, and then the filter's `problem`
+    problems: list[str]  #: the link's, and then the filter's `problem`
 
 
 class InertialFeed:

@@ -119,7 +119,9 @@ class _WiredPort(SensorPort):
         await self._listen(_GLANCE_S)
         protocol = self._decoder.likeliest
         # A u-blox shows that it has a sensor only once that is turned on.
-        return bool(self.protocol or (asking and (protocol.evidence or (protocol.name == "ubx" and protocol.facts.frames))))
+        return bool(
+            self.protocol or (asking and (protocol.evidence or (protocol.name == "ubx" and protocol.facts.frames)))
+        )
 
     async def _set_up(self, baud: int | None, most_rate_hz: float) -> None:
         protocol, found_baud = self._decoder.likeliest, self.baud

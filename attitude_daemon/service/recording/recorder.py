@@ -1,4 +1,4 @@
-"""Records the receivers' bytes and the inertial samples. A thread keeps the disk's faults and delays from the heading."""
+"""Records the receivers' bytes and inertial samples. A thread keeps the disk's faults and delays from the heading."""
 
 import errno
 import threading
