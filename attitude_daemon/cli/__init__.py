@@ -83,11 +83,18 @@ def _dispatch(arguments: list[str]) -> int:
 def _run(name: str, arguments: list[str]) -> int:
     import typer
 
-    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    from attitude_daemon.cli._plain import plain_options
+
     function = importlib.import_module(f"{__name__}.{name}").command
-    app.command(context_settings={"help_option_names": ["-h", "--help"]})(function)
     try:
-        code = typer.main.get_command(app).main(arguments, f"attitude {name}", standalone_mode=False)
+        if (options := plain_options(function, arguments)) is not None:
+            code = function(**options)
+        else:
+            app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+            app.command(context_settings={"help_option_names": ["-h", "--help"]})(function)
+            code = typer.main.get_command(app).main(arguments, f"attitude {name}", standalone_mode=False)
+    except typer.Exit as end:
+        return end.exit_code
     except typer.Abort:
         return 130
     except Exception as error:
