@@ -15,6 +15,7 @@ from attitude_daemon.model.motion import InertialHealth
 from attitude_daemon.model.solution import Event, Solution
 from attitude_daemon.pipeline import Pipeline
 from attitude_daemon.service.receiver import Receiver
+from attitude_daemon.service.status.inertial import InertialStatus
 from attitude_daemon.service.supervise import first_of, log_fault
 from attitude_daemon.streams.freshness import Freshness
 from drivers.inertial.clock import SensorClock
@@ -31,22 +32,6 @@ _SILENT_S, _REOPEN_S = 2.0, 5.0
 _FOLLOW_INTERVAL_S, _FOLLOW_AGE_S = 0.009, 0.25
 #: Losses are a problem while they exceed this share of the samples over so many reports.
 _MOST_LOSS, _REPORTS = 0.01, 10
-
-
-class InertialStatus(InertialHealth, kw_only=True):
-    """The sensor's link, and how the filter sees it. Counts run from the start."""
-
-    source: str
-    link: LinkState
-    protocol: str | None = None
-    baud: int | None = None
-    rate_hz: float | None = None
-    lag_s: float | None = None  #: of the newest sample, behind the promptest ones
-    samples: int = 0  #: given to the filter
-    errors: int = 0  #: damaged frames
-    dropped_samples: int = 0
-    saturated_samples: int = 0
-    problems: list[str]  #: the link's, and then the filter's `problem`
 
 
 class InertialFeed:
