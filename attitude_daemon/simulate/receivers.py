@@ -15,7 +15,7 @@ from attitude_daemon.simulate.reception import (
     elevation_factor,
     multipath_memory,
 )
-from attitude_daemon.simulate.scenario import TRACKING, Scenario
+from attitude_daemon.simulate.scenario import TRACKING, Quirk, Scenario
 from drivers.jit import kernel
 from drivers.records import HALF_CYCLE_DOUBT, OBSERVATION, SLIP
 from drivers.signals import CARRIER_HZ, GPS, SATELLITES_PER_SYSTEM, SPEED_OF_LIGHT_M_S, SYSTEM_LETTERS, wavelength_m
@@ -115,6 +115,8 @@ class Receivers:
         factor = self._fill(observations, tracked, arrivals, heard)
         observations["phase_cycles"] += ambiguities
         self._distort(observations, elapsed_s, sent, tracked)
+        for quirk in scenario.quirks:
+            _misreport(observations[:, quirk.antenna], quirk)
         return Measurements(
             observations, sent, lit, factor[:, 0], ambiguities, slips * ~relocked, heard.held if heard else None
         )
@@ -192,6 +194,12 @@ class Receivers:
             flags = doubts[1:] * HALF_CYCLE_DOUBT | (doubts[1:] != doubts[:-1]) * SLIP
             observations["flags"][rows, antenna] |= flags.astype(np.uint8)
             self._doubted[antenna, tracked] = doubts[-1]
+
+
+def _misreport(own: Table, quirk: Quirk) -> None:
+    own["phase_cycles"] *= -1 if quirk.opposite_phase else 1
+    own["doppler_hz"] *= np.nan if quirk.no_doppler else -1 if quirk.opposite_doppler else 1
+    own["cn0_dbhz"] *= np.nan if quirk.no_cn0 else 1
 
 
 @kernel

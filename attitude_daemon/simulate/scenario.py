@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from attitude_daemon.simulate.inertial import Inertial
 from attitude_daemon.simulate.limits import TIME_LIMITS, check_limits
 from attitude_daemon.simulate.motion import Motion
 from attitude_daemon.simulate.surroundings import Surroundings
@@ -72,6 +73,18 @@ class Distortion:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Quirk:
+    """What one receiver leaves out, or reports against RINEX's conventions."""
+
+    antenna: int = 1
+    no_cn0: bool = False
+    no_doppler: bool = False
+    opposite_phase: bool = False
+    opposite_doppler: bool = False
+    copy_of: int | None = None  #: it sends this antenna's stream, like a second port of that receiver
+
+
+@dataclass(frozen=True, kw_only=True)
 class Scenario:
     """All that decides a voyage. Whatever is None is drawn from the seed, unless its comment says otherwise."""
 
@@ -113,6 +126,8 @@ class Scenario:
     dead: Sequence[Dead] = ()
     distortions: Sequence[Distortion] = ()
     surroundings: Surroundings | None = None  #: None is an open sky over level antennas
+    quirks: Sequence[Quirk] = ()
+    imu: Inertial | None = None
 
     def __post_init__(self) -> None:
         antennas = len(self.positions_m)
@@ -128,9 +143,10 @@ class Scenario:
             divides = 0 < rate_hz <= self.rate_hz and abs(math.remainder(self.rate_hz / rate_hz, 1)) < 1e-9
             _require(divides, "antenna_rates_hz", f"{rate_hz:g} does not divide {self.rate_hz:g}")
         knocks = self.surroundings.knocks if self.surroundings else ()
-        for key, faults in (("dead", self.dead), ("distortions", self.distortions), ("surroundings.knocks", knocks)):
-            known = all(0 <= fault.antenna < antennas for fault in faults)
-            _require(known, key, f"antennas count from 0 to {antennas - 1}")
+        named = {key: [one.antenna for one in getattr(self, key)] for key in ("dead", "distortions", "quirks")}
+        named["quirks"] += [quirk.copy_of or 0 for quirk in self.quirks]
+        for key, indices in (named | {"surroundings.knocks": [knock.antenna for knock in knocks]}).items():
+            _require(all(0 <= index < antennas for index in indices), key, f"antennas count from 0 to {antennas - 1}")
 
 
 def _require(holds: bool, key: str, cause: str) -> None:

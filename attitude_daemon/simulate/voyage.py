@@ -1,5 +1,6 @@
 """A scenario played out: epochs as decoders would give them, and the truth behind them."""
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator
@@ -165,10 +166,14 @@ class _Passage:
         held = np.broadcast_to(held, measured.observations.shape)
         observations, ends = measured.observations.ravel().compress(held.ravel()), held.sum(axis=2).cumsum().tolist()
         parts = (observations[start:end] for start, end in itertools.pairwise([0, *ends]))
+        copies = [(quirk.antenna, quirk.copy_of) for quirk in self._scenario.quirks if quirk.copy_of is not None]
         for row in rows:
-            yield [
+            epochs = [
                 Epoch(week, tow_s, part) if sent else None for week, tow_s, sent, part in zip(*row, parts, strict=False)
             ]
+            for antenna, original in copies:
+                epochs[antenna] = copy.deepcopy(epochs[original])
+            yield epochs
 
 
 def _drawn(scenario: Scenario) -> Scenario:
