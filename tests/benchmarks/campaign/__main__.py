@@ -7,7 +7,6 @@ over 3 degrees and over 4 stated deviations off when it is published. It exits 1
 import argparse
 import dataclasses
 import functools
-import itertools
 import json
 import multiprocessing
 import signal
@@ -118,9 +117,9 @@ def _campaign(options):
 
 def _seeds(first, epochs):
     seeds = []
-    for seed in itertools.takewhile(lambda _: epochs > 0, itertools.count(first)):
-        scenario = draw(seed).scenario
-        seeds.append(seed)
+    while epochs > 0:
+        scenario = draw(first + len(seeds)).scenario
+        seeds.append(scenario.seed)
         epochs -= scenario.duration_s * scenario.rate_hz
     return seeds
 

@@ -9,7 +9,7 @@ def sentences(aid, voyage):
     motion, sent_s = voyage.scenario.motion, np.arange(0.013, voyage.scenario.duration_s, 1 / aid.rate_hz)
     faulty = sent_s >= aid.start_s
     shown_s = (np.minimum(sent_s, aid.start_s) if aid.fault == "freeze" else sent_s) - aid.delay_s
-    angles_deg = motion.angles_deg(shown_s) + (aid.offset_deg, aid.tilt_offset_deg, -aid.tilt_offset_deg)
+    angles_deg = motion.angles_deg(shown_s) + np.array([aid.offset_deg, aid.tilt_offset_deg, -aid.tilt_offset_deg])
     angles_deg[:, 0] += aid.drift_deg_min * shown_s / 60
     rates_deg_s = motion.rate_of_turn_deg_s(shown_s) + aid.drift_deg_min / 60
     if aid.fault == "jump":
