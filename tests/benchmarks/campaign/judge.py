@@ -75,8 +75,14 @@ def _hidden_cause(trial, played, published, fixed_s):
     motion, sampled_s = played.voyage.scenario.motion, np.arange(len(played.delays_s)) / trial.scenario.rate_hz
     come = sampled_s[:, None] + played.delays_s <= published.at_s
     least_delay_s = played.delays_s[come].min(initial=published.at_s)
-    angles_deg = motion.angles_deg(np.array([published.at_s - least_delay_s]))[0]
-    if not _misleads(published, angles_deg[0]):
+    now_deg, angles_deg = motion.angles_deg(np.array([published.at_s, published.at_s - least_delay_s]))
+
+    def explained_by(turn_deg):
+        """A small mistake is no excuse for an error that was at the limit without it."""
+        shift_deg = signed_degrees(angles_deg[0] + turn_deg - now_deg[0])
+        return abs(shift_deg) > MISLEADING_DEG / 2 and not _misleads(published, now_deg[0] + shift_deg)
+
+    if explained_by(0.0):
         return "a delay that was there from the start"
     lags_s = np.minimum(played.delays_s, 1e9)
     usable = come & (played.satellites >= _WITNESSES) & (lags_s <= lags_s.min(axis=1, keepdims=True) + _TOGETHER_S)
@@ -85,7 +91,7 @@ def _hidden_cause(trial, played, published, fixed_s):
     if (around := trial.scenario.surroundings) and (repeater := around.repeater):
         usable[(repeater.start_s <= sampled_s) & (sampled_s < repeater.end_s)] = False
     turns_deg = _hidden_turns_deg(played.voyage, usable, sampled_s, published.at_s - least_delay_s, angles_deg)
-    if any(not _misleads(published, angles_deg[0] + turn_deg) for turn_deg in turns_deg):
+    if any(map(explained_by, turns_deg)):
         return "positions that fit the antennas when turned"
     seen_s = (sampled_s + played.delays_s.min(axis=1))[usable.sum(axis=1) > 1]
     if published.solution.status == "coasting" and _drifts_unwitnessed(trial, seen_s, fixed_s, published.at_s):
