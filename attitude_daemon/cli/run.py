@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from attitude_daemon.cli._output import progress_bar
 from attitude_daemon.service.late_files import config_to_run
 from attitude_daemon.service.logs import start_logging
 from drivers.errors import InputError
@@ -26,8 +27,11 @@ def command(
         raise InputError("--speed: expected a number from 1 to 1000")
     start_logging()
     vessel = config_to_run(config)
-    from attitude_daemon.service.daemon import Daemon  # after the checks, since numba is slow to load
+    # After the checks, since numba is slow to load.
+    from attitude_daemon.kernels import compile_in_workers
+    from attitude_daemon.service.daemon import Daemon
 
+    compile_in_workers(vessel, progress_bar)
     asyncio.new_event_loop().run_until_complete(Daemon(vessel, speed).run())
     logging.shutdown()
     # An orderly exit would wait for threads that may hang in a name look-up, a device or a disk.

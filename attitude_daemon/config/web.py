@@ -1,9 +1,11 @@
 """The `[web]` table."""
 
+import re
 from typing import Annotated
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import force_setattr
 
 from attitude_daemon.config.bridge import LOOPBACK
 
@@ -11,3 +13,16 @@ from attitude_daemon.config.bridge import LOOPBACK
 class WebSettings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
     port: Annotated[int, Meta(ge=1, le=65_535)] = 8080
     listen: str = LOOPBACK
+    hosts: tuple[str, ...] = ()  #: names under which the page may be asked for, besides this computer's own
+
+    def __post_init__(self) -> None:
+        force_setattr(self, "listen", host_name("listen", self.listen))
+        force_setattr(self, "hosts", tuple(host_name("hosts", host) for host in self.hosts))
+
+
+def host_name(key: str, text: str) -> str:
+    """The message never quotes the text, which may be a URL with a password in it."""
+    name = text.strip().removeprefix("[").removesuffix("]")
+    if not re.fullmatch(r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-fA-F.]*:[\da-fA-F.]*:[\w:.%]*", name):
+        raise ValueError(f"{key}: expected a bare host name or IP address; the port has a key of its own")
+    return name

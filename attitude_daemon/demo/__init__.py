@@ -24,7 +24,7 @@ from attitude_daemon.model.solution import Solution
 from attitude_daemon.outputs.mqtt import topics
 from attitude_daemon.service.mqtt.connection import BrokerAccess, BrokerError
 from attitude_daemon.service.status import Status
-from attitude_daemon.simulate import ARRAYS, Scenario, Voyage
+from attitude_daemon.simulate import ARRAYS, Motion, Scenario, Voyage
 from attitude_daemon.simulate.logs import write_config
 from attitude_daemon.simulate.protocols import encoder_for
 from attitude_daemon.simulate.score import Score
@@ -36,7 +36,7 @@ _POLL_S = 0.1
 
 
 def demo_scenario(array: str, seed: int) -> Scenario:
-    """An endless voyage with slips, and a bridge to pass under every minute and a half."""
+    """An endless voyage in a seaway, with slips, and a bridge to pass under every minute and a half."""
     if array not in ARRAYS:
         raise InputError(f"--array: {array!r} is unknown; choose from {', '.join(ARRAYS)}")
     return Scenario(
@@ -44,6 +44,7 @@ def demo_scenario(array: str, seed: int) -> Scenario:
         duration_s=math.inf,
         positions_m=ARRAYS[array],
         names=_NAMES.get(array),
+        motion=Motion(heave_m=0.5, irregular=True),
         flagged_slips_per_min=0.1,
         unflagged_slips_per_min=0.1,
         outage_period_s=90.0,
@@ -78,10 +79,9 @@ def demonstrate(scenario: Scenario, protocol: str, seconds: float) -> bool:
 
 
 def _configure(fleet: Fleet, folder: Path) -> Config:
-    with socket.socket() as probe:
-        probe.bind((LOOPBACK, 0))
-        port = probe.getsockname()[1]
-    tables = f'\n[mqtt]\nport = {port}\n\n[state]\ndirectory = "state"\n'
+    with socket.create_server((LOOPBACK, 0)) as first, socket.create_server((LOOPBACK, 0)) as second:
+        mqtt_port, web_port = first.getsockname()[1], second.getsockname()[1]
+    tables = f'\n[mqtt]\nport = {mqtt_port}\n\n[web]\nport = {web_port}\n\n[state]\ndirectory = "state"\n'
     return load_config(write_config(fleet.voyage, folder, [receiver.path.name for receiver in fleet.receivers], tables))
 
 
@@ -136,7 +136,8 @@ class _Watch:
         try:
             async with access.connect() as client:
                 await client.subscribe([(names.solution, 0), (names.status, 0)])
-                self.display.started(access.address, names.solution)
+                page = f"http://{LOOPBACK}:{self.config.web.port}/" if self.config.web else ""
+                self.display.started(access.address, names.solution, page)
                 with self.fleet:
                     await self._follow(client, time.monotonic() + seconds)
         except BrokerError as error:

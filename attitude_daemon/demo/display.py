@@ -13,7 +13,7 @@ from attitude_daemon.service.status.screen import render
 from attitude_daemon.simulate.score import WRONG_M, Score
 
 _REMINDER_S = 20.0
-_COMPILING = "The first run compiles the solver, which takes minutes; later ones take seconds."
+_COMPILING = "The first run compiles the solver, which takes half a minute on a PC; later ones take seconds."
 
 
 class Display:
@@ -21,7 +21,7 @@ class Display:
         self._console = Console()
         self._live: Live | None = None
         self._started_s = self._reminded_s = time.monotonic()
-        self._step = self._screen = self._broker = ""
+        self._step = self._screen = self._broker = self._page = ""
 
     def waiting(self, step: str) -> None:
         self._step = step
@@ -34,15 +34,16 @@ class Display:
             self._reminded_s = now_s
             print(f"Still compiling, {now_s - self._started_s:.0f} s so far...", flush=True)
 
-    def started(self, address: str, topic: str) -> None:
-        self._broker = f"{address}, topic {topic}"
-        self.waiting(f"Under way; subscribe at {self._broker}")
+    def started(self, address: str, topic: str, page: str = "") -> None:
+        self._broker, self._page = f"{address}, topic {topic}", page
+        self.waiting(f"Under way; open {page} in a browser, or subscribe at {self._broker}")
 
     def show(self, status: Status, score: Score) -> None:
         lines = [
             f"Truth       : {_angles(score.true_deg, '.2f')}",
             f"Error       : {_angles(score.errors_deg, '+z.2f')}",
             f"RMS error   : {_angles(score.rms_deg, '.2f')}; {_counts(score)}",
+            f"Web page    : {self._page}",
             f"MQTT        : {self._broker}; Ctrl-C ends the demo",
         ]
         self._screen = "\n".join([*lines, "", render(status, max(self._console.width - 1, 40) if self._live else 100)])

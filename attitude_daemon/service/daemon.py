@@ -11,6 +11,8 @@ from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, suppress
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from msgspec.structs import replace
+
 from attitude_daemon import solver
 from attitude_daemon.config import Config
 from attitude_daemon.model.solution import Event, Solution
@@ -37,6 +39,7 @@ from drivers.records import Ephemeris
 
 if TYPE_CHECKING:
     from attitude_daemon.service.recording.recorder import Recorder
+    from attitude_daemon.service.web import WebPage
 
 _STATUS_INTERVAL_S = 1.0
 _SAVE_INTERVAL_S = 2.0
@@ -86,6 +89,9 @@ class Daemon:
         self._take_ephemerides([*(self._state.load() if self._state else ()), *listed])
         self._saved_news, self._problems = pipeline.news, set[str]()
         self._recorder: Recorder | None = None
+        self._last_status: Status | None = None
+        self._fitted = pipeline.solver.health().axes
+        self._page = self._make_page()
 
     async def run(self) -> None:
         """Until SIGTERM or SIGINT. Raises OSError when the embedded broker cannot listen."""
@@ -121,6 +127,19 @@ class Daemon:
                 feeds.append(Receiver(source, self._solving.deliver, self._report, self._record))
         return feeds, [feed for feed in feeds if isinstance(feed, Receiver)]
 
+    def _make_page(self) -> "WebPage | None":
+        if self._config.web is None:
+            return None
+        from attitude_daemon.service.web import WebPage
+
+        return WebPage(
+            self._config,
+            self._config.web,
+            lambda: self._solving.freshness.latest(time.monotonic()),
+            self._present_status,
+            lambda: self._pipeline.solver.sky(),
+        )
+
     def _take_ephemerides(self, ephemerides: list[Ephemeris]) -> None:
         for ephemeris in ephemerides:
             self._pipeline.take(ephemeris)
@@ -151,6 +170,8 @@ class Daemon:
             "the state file": self._keep_saving,
             "the wait for listed files": lambda: self._late.run(self._take_ephemerides),
         }
+        if self._page:
+            jobs["the web page"] = self._page.run
         tasks = [_start(name, job) for name, job in jobs.items()]
         return [*tasks, asyncio.create_task(self._play(self._player))] if self._player else tasks
 
@@ -169,6 +190,8 @@ class Daemon:
             self._bridge.publish(solution, measured_s)
         except Exception as error:
             log_fault("the bridge outputs", error)
+        if self._page:
+            self._page.note(solution, measured_s)
         events = self._pipeline.solver.take_events()
         if is_stale(before) or is_stale(solution):  # the solver knows nothing of age
             events = [*(one for one in events if one.kind not in _STATUS_EVENTS), *_status_events(before, solution)]
@@ -190,7 +213,7 @@ class Daemon:
         due_s = time.monotonic()
         while True:
             self._pipeline.intake.share_date()
-            status = self._status()
+            status = self._last_status = self._status()
             self._publisher.status(status)
             self._announce(status)
             due_s = max(due_s + _STATUS_INTERVAL_S, time.monotonic())
@@ -199,7 +222,7 @@ class Daemon:
     def _status(self) -> Status:
         health, freshness, now_s = self._pipeline.solver.health(), self._solving.freshness, time.monotonic()
         solution, gps_s = freshness.latest(now_s), freshness.gps_s(now_s)
-        problems = [part.problem for part in (self._recorder, self._state) if part and part.problem]
+        problems = [part.problem for part in (self._recorder, self._state, self._page) if part and part.problem]
         if solution.valid and gps_s and not self._player and (warning := date_warning(gps_s)):
             problems.append(warning)
         return Status(
@@ -224,6 +247,11 @@ class Daemon:
             problems=[*health.warnings, *self._late.problems, *problems],
             lag_s=None if freshness.age_s is None else round(freshness.age_s, 3),
         )
+
+    def _present_status(self) -> Status:
+        """The last one, with the verdict of this moment."""
+        status, solution = self._last_status or self._status(), self._solving.freshness.latest(time.monotonic())
+        return replace(status, valid=solution.valid, solution=solution, axes=axis_states(solution, self._fitted))
 
     def _announce(self, status: Status) -> None:
         """A problem becomes an event when it begins; a change in its figures is no news."""
@@ -263,7 +291,6 @@ def _status_events(before: Solution, now: Solution) -> list[Event]:
 
 
 def _load_kernels(config: Config) -> None:
-    _log.info("loading the solver; the first start compiles it, which takes a minute or more")
     solver.warm_up(config.solver)
     detect.warm_up([antenna.protocol for antenna in config.antennas])
     if any(antenna.configure for antenna in config.antennas):

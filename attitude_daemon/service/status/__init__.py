@@ -1,5 +1,6 @@
 """The `status` message."""
 
+from collections.abc import Iterator
 from typing import Literal, TypeAlias
 
 import msgspec
@@ -62,3 +63,13 @@ class Status(msgspec.Struct, kw_only=True):
     outputs: list[OutputStatus] = []
     problems: list[str] = []  #: those that belong to no one receiver, aid or output
     lag_s: float | None = None  #: the age of the latest epoch when it was solved
+
+
+def problems_of(status: Status) -> Iterator[str]:
+    """All of them, each with the part that it belongs to."""
+    for receiver in status.receivers:
+        where = receiver.name if receiver.link == "up" else f"{receiver.name} ({receiver.source})"
+        yield from (f"{where}: {problem}" for problem in receiver.problems)
+    yield from (f"aid {aid.name}: {aid.problem}" for aid in status.aids if aid.problem)
+    yield from (f"output {output.target}: {output.problem}" for output in status.outputs if output.problem)
+    yield from status.problems

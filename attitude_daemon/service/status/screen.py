@@ -4,7 +4,8 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from attitude_daemon.model.solution import BaselineCheck, Solution
-from attitude_daemon.service.status import ReceiverStatus, Status
+from attitude_daemon.service.status import ReceiverStatus, Status, problems_of
+from attitude_daemon.service.status.advice import advice_for
 
 _LABEL_WIDTH = 14
 _MOST_BASELINES = 6
@@ -12,7 +13,7 @@ _MOST_BASELINES = 6
 
 def render(status: Status, width: int = 100) -> str:
     """No control character of the message survives, so it is safe for a terminal."""
-    problems = list(_problems(status))
+    problems = list(problems_of(status))
     lines = [
         *_facts(_attitude(status), width),
         "",
@@ -43,6 +44,8 @@ def _attitude(status: Status) -> Iterator[tuple[str, str]]:
     yield "Status", _verdict(solution)
     if solution.reason:
         yield "Reason", solution.reason
+    if advice := advice_for(solution):
+        yield "What to do", advice
     for axis, state in status.axes.items():
         angle_deg, sd_deg = getattr(solution, f"{axis}_deg", None), getattr(solution, f"{axis}_sd_deg", None)
         if angle_deg is None:
@@ -131,12 +134,3 @@ def _service(status: Status) -> Iterator[tuple[str, str]]:
         yield "Latency", f"{latency.median_ms:.1f} ms from last byte to message; 99 % within {latency.p99_ms:.1f} ms"
     minutes, seconds = divmod(int(status.uptime_s), 60)
     yield "Running for", f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min {seconds} s"
-
-
-def _problems(status: Status) -> Iterator[str]:
-    for receiver in status.receivers:
-        where = receiver.name if receiver.link == "up" else f"{receiver.name} ({receiver.source})"
-        yield from (f"{where}: {problem}" for problem in receiver.problems)
-    yield from (f"aid {aid.name}: {aid.problem}" for aid in status.aids if aid.problem)
-    yield from (f"output {output.target}: {output.problem}" for output in status.outputs if output.problem)
-    yield from status.problems
