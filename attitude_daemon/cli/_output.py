@@ -1,16 +1,20 @@
 """What commands that write files share: their inputs, their words beside the output, and their progress."""
 
+import functools
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from attitude_daemon.config import Config
 from drivers.writing import Inputs, check_output, is_standard_output
 from drivers.writing import draft_of as _draft_of
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 Force = Annotated[bool, typer.Option("--force", help="Replace the output whatever it is.")]
 
@@ -56,9 +60,16 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None] | None]:
     if not sys.stderr.isatty():
         yield None
         return
-    from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    with Progress(console=_console(), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(title, total=1.0)
         yield lambda fraction: bar.update(task, completed=fraction)
+
+
+@functools.cache
+def _console() -> "Console":
+    """One for all bars, so that one can open inside another."""
+    from rich.console import Console
+
+    return Console(stderr=True)

@@ -54,7 +54,7 @@ class ConfigCopy:
                 for axis, number in enumerate(numbers):
                     antenna["position"][axis] = number  # one by one, since each may have its own comment
             else:
-                _add(antenna, "position", numbers)
+                add_key(antenna, "position", numbers)
 
     def set_mounting(self, mounting: Mounting) -> None:
         table = self._document.setdefault("mounting", tomlkit.table())
@@ -62,7 +62,7 @@ class ConfigCopy:
             if key in table:
                 table[key] = _rounded(angle_deg)
             else:
-                _add(table, key, _rounded(angle_deg))
+                add_key(table, key, _rounded(angle_deg))
 
     def _move_paths(self, way_back: str) -> None:
         for holder, key in self._paths():
@@ -81,7 +81,7 @@ class ConfigCopy:
                         yield table, key
 
 
-def _add(table: Any, key: str, value: Any) -> None:
+def add_key(table: Any, key: str, value: Any) -> None:
     """Before any comments at the table's end, which belong to the next table."""
     body: list[Any] = table.value.body if isinstance(table, Table) else []
     trailing = []

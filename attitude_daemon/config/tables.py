@@ -12,18 +12,10 @@ from attitude_daemon.config.antenna import Antenna, Position
 from attitude_daemon.config.bridge import LOOPBACK, AidSettings, OutputSettings
 from attitude_daemon.config.motion import ImuSettings, VesselSettings
 from attitude_daemon.config.text import label
-from attitude_daemon.config.web import WebSettings
+from attitude_daemon.config.web import WebSettings, host_name
 from attitude_daemon.model.motion import MotionSettings
 from attitude_daemon.model.settings import Mounting, SolverSettings
 from drivers.errors import InputError
-
-
-def _host_name(key: str, text: str) -> str:
-    """The message never quotes the text, which may be a URL with a password in it."""
-    name = text.strip().removeprefix("[").removesuffix("]")
-    if not re.fullmatch(r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-fA-F.]*:[\da-fA-F.]*:[\w:.%]*", name):
-        raise ValueError(f"{key}: expected a bare host name or IP address; the port has a key of its own")
-    return name
 
 
 class EphemerisSettings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
@@ -48,7 +40,7 @@ class MqttSettings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fie
             raise ValueError("prefix: expected a topic such as attitude or fleet/pilot-7, without +, # or a leading $")
         for key in ("host", "listen"):
             if getattr(self, key) is not None:
-                force_setattr(self, key, _host_name(key, getattr(self, key)))
+                force_setattr(self, key, host_name(key, getattr(self, key)))
         if self.username is not None and not (self.username.isprintable() and 0 < len(self.username) < 1000):
             raise ValueError("username: is empty, too long or holds a control character")
         if self.host is not None and self.listen != LOOPBACK:

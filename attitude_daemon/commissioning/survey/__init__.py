@@ -5,7 +5,7 @@ any integers. With those distances `fixes` resolves the integers epoch by epoch,
 `frame` turns the shape into the user's axes.
 """
 
-from attitude_daemon.commissioning.survey.procedure import Survey, survey
+from attitude_daemon.commissioning.survey.procedure import Survey, survey, survey_of
 from attitude_daemon.commissioning.survey.samples import NoSurvey, Sampler
 
-__all__ = ["NoSurvey", "Sampler", "Survey", "survey"]
+__all__ = ["NoSurvey", "Sampler", "Survey", "survey", "survey_of"]
