@@ -20,6 +20,7 @@ from attitude_daemon.commissioning.mounting import AXES, FEWEST_EPOCHS, Alignmen
 from attitude_daemon.commissioning.rotations import signed
 from attitude_daemon.config import Config, load_config
 from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.kernels import compile_in_workers
 from attitude_daemon.model.solution import Solution
 from attitude_daemon.pipeline import make_solver, replay, solve
 from attitude_daemon.solver import warm_up
@@ -51,6 +52,7 @@ def command(
         raise InputError("--reference: a log needs recorded sources or --solution; live, give --heading")
     destination = destination_of(given, output, force, reference, solution, needs_positions=True)
     vessel = destination.config
+    compile_in_workers(vessel, progress_bar)
     if solution and destination.geometry_is_the_outputs:
         raise InputError(f"--solution: {output} has other positions or mounting than {config}; leave out --solution")
     series, notes = (read_solution(solution).fixed(), []) if solution else _solved(vessel, minutes)

@@ -9,7 +9,7 @@ import typer
 
 from attitude_daemon.check.finding import Finding
 from attitude_daemon.check.starter import serial_ports, starter_config
-from attitude_daemon.cli._output import one_line
+from attitude_daemon.cli._output import one_line, progress_bar
 from attitude_daemon.config import Config, load_config
 from drivers.errors import InputError
 
@@ -55,8 +55,10 @@ def _check(path: Path, seconds: float) -> Counter[str]:
     from attitude_daemon.check.ports import judge_ports
     from attitude_daemon.check.receivers import judge_source
     from attitude_daemon.check.trial import judge_trial, opening_of
+    from attitude_daemon.kernels import compile_in_workers
     from attitude_daemon.pipeline import listed_ephemerides, replay
 
+    compile_in_workers(config, progress_bar)
     given = listed_ephemerides(config)
     print(one_line(f"{path} is a valid config."))
     levels = _print_section("Geometry", judge_geometry(config))

@@ -8,6 +8,7 @@ from typing import Annotated
 import msgspec
 import typer
 
+from attitude_daemon.cli._output import progress_bar
 from attitude_daemon.config import load_config
 from attitude_daemon.rotation.result import Finding, Result
 
@@ -19,11 +20,13 @@ def command(
 ) -> None:
     """Find the direction of an array on a turntable or pedestal from known turns. Exits 1 if the run is spoilt."""
     vessel = load_config(config)
-    from attitude_daemon.pipeline import replay  # after the check, since numba is slow to load
+    from attitude_daemon.kernels import compile_in_workers  # after the check, since numba is slow to load
+    from attitude_daemon.pipeline import replay
     from attitude_daemon.rotation.finding import find
     from attitude_daemon.rotation.phases import Spoilt
     from attitude_daemon.rotation.plan import load_plan
 
+    compile_in_workers(vessel, progress_bar)
     try:
         result = find(replay(vessel), vessel.names, vessel.positions_m, load_plan(plan, vessel.names), vessel.solver)
     except Spoilt as error:

@@ -23,8 +23,10 @@ def command(
     """Solve recorded files into a CSV file."""
     vessel = load_config(config)
     check_output(output, None, inputs_of(vessel), force)
-    from attitude_daemon.pipeline import solve  # after the checks, since numba is slow to load
+    from attitude_daemon.kernels import compile_in_workers  # after the checks, since numba is slow to load
+    from attitude_daemon.pipeline import solve
 
+    compile_in_workers(vessel, progress_bar)
     tally = Tally(vessel.names)
     with progress_bar("Solving") as progress:
         solutions = map(tally.count, solve(vessel, instant, method, progress, watch=tally.watch))

@@ -11,6 +11,7 @@ from attitude_daemon.cli._commissioning import Minutes, NewConfig, destination_o
 from attitude_daemon.cli._output import Force, progress_bar, tell
 from attitude_daemon.commissioning.survey import NoSurvey, Sampler, Survey, survey_of
 from attitude_daemon.config import Config, load_config
+from attitude_daemon.kernels import compile_in_workers
 from attitude_daemon.model.settings import Mounting
 from attitude_daemon.pipeline import replay
 
@@ -26,6 +27,7 @@ def command(
     """Measure the antenna positions, from a recording or live, and write the config again with them."""
     destination = destination_of(load_config(config, need_positions=False), output, force)
     vessel = destination.config
+    compile_in_workers(vessel, progress_bar)
     try:
         found = _live(vessel, minutes) if is_live(vessel) else _recorded(vessel)
     except NoSurvey as error:

@@ -11,8 +11,8 @@ from msgspec.structs import force_setattr
 from attitude_daemon.config.antenna import Antenna, Position
 from attitude_daemon.config.bridge import LOOPBACK, AidSettings, OutputSettings
 from attitude_daemon.config.motion import ImuSettings, VesselSettings
-from attitude_daemon.config.text import label
-from attitude_daemon.config.web import WebSettings, host_name
+from attitude_daemon.config.text import host_name, label
+from attitude_daemon.config.web import WebSettings
 from attitude_daemon.model.motion import MotionSettings
 from attitude_daemon.model.settings import Mounting, SolverSettings
 from drivers.errors import InputError

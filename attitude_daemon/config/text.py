@@ -44,6 +44,14 @@ def label(table: str, index: int, name: object = None) -> str:
     return f"{table} {index + 1}" + (f" ({name})" if named else "")
 
 
+def host_name(key: str, text: str) -> str:
+    """The message never quotes the text, which may be a URL with a password in it."""
+    name = text.strip().removeprefix("[").removesuffix("]")
+    if not re.fullmatch(r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-fA-F.]*:[\da-fA-F.]*:[\w:.%]*", name):
+        raise ValueError(f"{key}: expected a bare host name or IP address; the port has a key of its own")
+    return name
+
+
 def read_tables(path: Path) -> dict[str, Any]:
     tables = parse(path, read_text(path, _LIMIT_BYTES))
     if not repr(tables).isascii() and _is_in_a_code_page(path):

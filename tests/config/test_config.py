@@ -1,5 +1,6 @@
 """Good configs as people save them, and bad ones of every kind."""
 
+import random
 from pathlib import Path
 
 import msgspec
@@ -8,6 +9,7 @@ import pytest
 from attitude_daemon.config import Config, load_config
 from attitude_daemon.service.mqtt.connection import BrokerAccess
 from drivers.errors import InputError
+from tests.config.mutations import check_config, mutated_config
 from tests.service.harness import attitude
 
 ROOT = Path(__file__).parents[2]
@@ -132,6 +134,11 @@ def test_a_bad_config_gives_one_line_with_file_key_and_cause(tmp_path, text, wor
     message = str(caught.value).replace(str(tmp_path), "")
     assert message.startswith("/vessel.toml: ") and words in message
     assert message.isprintable() and len(message) < 250 and "s3cret" not in message
+
+
+def test_random_mistakes_give_a_config_or_one_line(tmp_path):
+    loaded = [check_config(mutated_config(random.Random(seed)), tmp_path) for seed in range(150)]
+    assert 10 < sum(loaded) < 140
 
 
 @pytest.mark.parametrize("command", [["run"], ["status"], ["solve", "--output", "-"]], ids=lambda words: words[0])
