@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,6 +25,8 @@ from attitude_daemon.outputs.mqtt import topics
 from attitude_daemon.service.mqtt.connection import BrokerAccess, BrokerError
 from attitude_daemon.service.status import Status
 from attitude_daemon.simulate import ARRAYS, Motion, Scenario, Voyage
+from attitude_daemon.simulate.inertial import Inertial
+from attitude_daemon.simulate.inertial_wire import SensorPlayer
 from attitude_daemon.simulate.logs import write_config
 from attitude_daemon.simulate.protocols import encoder_for
 from attitude_daemon.simulate.score import Score
@@ -35,7 +37,7 @@ _NAMES = {"pair": ("aft", "fore"), "triangle": ("aft", "fore", "starboard")}
 _POLL_S = 0.1
 
 
-def demo_scenario(array: str, seed: int) -> Scenario:
+def demo_scenario(array: str, seed: int, imu: bool = False) -> Scenario:
     """An endless voyage in a seaway, with slips, and a bridge to pass under every minute and a half."""
     if array not in ARRAYS:
         raise InputError(f"--array: {array!r} is unknown; choose from {', '.join(ARRAYS)}")
@@ -49,6 +51,7 @@ def demo_scenario(array: str, seed: int) -> Scenario:
         unflagged_slips_per_min=0.1,
         outage_period_s=90.0,
         outage_s=3.0,
+        imu=Inertial() if imu else None,
     )
 
 
@@ -58,12 +61,14 @@ def demonstrate(scenario: Scenario, protocol: str, seconds: float) -> bool:
     for library in ("mqtt", "asyncio"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     interruption = _Interruption()
-    with tempfile.TemporaryDirectory(prefix="attitude-demo-") as name, Display() as display:
+    with tempfile.TemporaryDirectory(prefix="attitude-demo-") as name, Display() as display, ExitStack() as stack:
         folder = Path(name)
         display.waiting("Setting up the simulated vessel")
         with interruption.at_once():
-            fleet = Fleet(Voyage(scenario), folder, protocol)
-        config, score = _configure(fleet, folder), Score(fleet.voyage)
+            voyage = Voyage(scenario)
+            sensor = scenario.imu and stack.enter_context(SensorPlayer.aboard(voyage, scenario.imu, folder / "imu"))
+            fleet = Fleet(voyage, folder, protocol, on_sent=sensor.pace if sensor else None)
+        config, score = _configure(fleet, folder, sensor.config_text() if sensor else ""), Score(voyage)
         for receiver in fleet.receivers:
             receiver.plug()
         with DaemonProcess(config.path) as daemon:
@@ -78,10 +83,10 @@ def demonstrate(scenario: Scenario, protocol: str, seconds: float) -> bool:
     return not failure and score.fixed > 0 and not score.wrong
 
 
-def _configure(fleet: Fleet, folder: Path) -> Config:
+def _configure(fleet: Fleet, folder: Path, more: str) -> Config:
     with socket.create_server((LOOPBACK, 0)) as first, socket.create_server((LOOPBACK, 0)) as second:
         mqtt_port, web_port = first.getsockname()[1], second.getsockname()[1]
-    tables = f'\n[mqtt]\nport = {mqtt_port}\n\n[web]\nport = {web_port}\n\n[state]\ndirectory = "state"\n'
+    tables = f'\n[mqtt]\nport = {mqtt_port}\n\n[web]\nport = {web_port}\n\n[state]\ndirectory = "state"\n{more}'
     return load_config(write_config(fleet.voyage, folder, [receiver.path.name for receiver in fleet.receivers], tables))
 
 

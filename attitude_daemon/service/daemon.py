@@ -38,6 +38,7 @@ from drivers import detect
 from drivers.records import Ephemeris
 
 if TYPE_CHECKING:
+    from attitude_daemon.service.inertial import InertialFeed
     from attitude_daemon.service.recording.recorder import Recorder
     from attitude_daemon.service.web import WebPage
 
@@ -48,7 +49,7 @@ _FAREWELL_S = 2.0
 #: Everyday events stay out of the log; the good news is no warning.
 _LOG_LEVELS = {
     **dict.fromkeys(("slip", "outlier"), logging.DEBUG),
-    **dict.fromkeys(("fix_won", "link_up", "link_back"), logging.INFO),
+    **dict.fromkeys(("fix_won", "link_up", "link_back", "imu_used"), logging.INFO),
 }
 _STATUS_EVENTS = ("fix_won", "fix_lost", "coasting_ended")
 
@@ -75,6 +76,7 @@ class Daemon:
         self._aids = Aids(config.aids, self._bridge, lambda one: pipeline.solver.aid(one), self._solving.gps_now)
 
         feeds, self._receivers = self._make_feeds()
+        self._imu = self._make_imu()
         recorded = [feed for feed in feeds if feed not in self._receivers]
         self._player = Player(config, recorded, listed, speed) if recorded else None
         self._watches = [
@@ -127,6 +129,15 @@ class Daemon:
                 feeds.append(Receiver(source, self._solving.deliver, self._report, self._record))
         return feeds, [feed for feed in feeds if isinstance(feed, Receiver)]
 
+    def _make_imu(self) -> "InertialFeed | None":
+        if self._config.imu is None:
+            return None
+        from attitude_daemon.service.inertial import InertialFeed
+
+        follow = self._bridge.follow if self._config.outputs else None
+        freshness = self._solving.freshness
+        return InertialFeed(self._config.imu, self._pipeline, freshness, self._receivers, self._report, follow)
+
     def _make_page(self) -> "WebPage | None":
         if self._config.web is None:
             return None
@@ -151,6 +162,8 @@ class Daemon:
 
             self._recorder = Recorder(self._config, lambda: self._pipeline.solver.ephemerides())
             stack.callback(self._recorder.close)
+            if self._config.imu:
+                self._pipeline.record_inertial = self._recorder.write_inertial
 
     async def _open_receivers(self) -> list[asyncio.Task[None]]:
         """Opening a port empties it, so that comes before we say that we are there."""
@@ -170,6 +183,8 @@ class Daemon:
             "the state file": self._keep_saving,
             "the wait for listed files": lambda: self._late.run(self._take_ephemerides),
         }
+        if self._imu:
+            jobs["the inertial sensor"] = self._imu.run
         if self._page:
             jobs["the web page"] = self._page.run
         tasks = [_start(name, job) for name, job in jobs.items()]
@@ -206,6 +221,8 @@ class Daemon:
     def _record(self, name: str, data: bytes) -> None:
         if self._recorder:
             self._recorder.write(name, data)
+        if self._imu:
+            self._imu.overhear(name, data)
 
     async def _publish_status(self) -> NoReturn:
         if self._latest.reason is None and not self._latest.valid:
@@ -244,8 +261,9 @@ class Daemon:
             aiding=health.aid,
             aids=self._aids.status(),
             outputs=self._bridge.status(),
-            problems=[*health.warnings, *self._late.problems, *problems],
+            problems=[*health.warnings, *self._bridge.warnings(), *self._late.problems, *problems],
             lag_s=None if freshness.age_s is None else round(freshness.age_s, 3),
+            imu=self._imu.status(health.imu) if self._imu else None,
         )
 
     def _present_status(self) -> Status:
@@ -258,6 +276,8 @@ class Daemon:
         found: list[tuple[str | None, str]] = [(None, problem) for problem in status.problems]
         for receiver in [receiver for receiver in status.receivers if receiver.link == "up"]:
             found += [(receiver.name, f"{receiver.name}: {problem}") for problem in receiver.problems]
+        if (imu := status.imu) and imu.link == "up":  # the filter's own problem has its event already
+            found += [(None, f"imu: {problem}") for problem in imu.problems if problem != imu.problem]
         problems = {without_numbers(words): (name, words) for name, words in found}
         for name, words in [problems[kind] for kind in problems if kind not in self._problems]:
             self._report(Event(kind="problem", message=words, antenna=name))

@@ -21,6 +21,7 @@ from pathlib import Path
 import paho.mqtt.client as paho
 
 from attitude_daemon.simulate import Voyage
+from attitude_daemon.simulate.inertial_wire import SensorPlayer
 from attitude_daemon.simulate.terminals import Fleet
 from tests.support import program
 
@@ -225,6 +226,7 @@ class Ship:
     daemon: Daemon
     heard: Subscriber
     port: int
+    imu: SensorPlayer | None = None
 
     def error_deg(self, solution):
         """Of a solution's heading, against the truth."""
@@ -238,7 +240,11 @@ def aboard(folder, scenario, more="", antenna_keys="", embedded=False, prelude="
     with ExitStack() as stack:
         broker = None if embedded else stack.enter_context(Mosquitto(folder))
         port = broker.port if broker else free_port()
-        fleet = Fleet(Voyage(scenario), folder, **fleet_options)
+        voyage, sensor = Voyage(scenario), None
+        if scenario.imu:
+            sensor = stack.enter_context(SensorPlayer.aboard(voyage, scenario.imu, folder / "imu"))
+            more, fleet_options = more + sensor.config_text(), fleet_options | {"on_sent": sensor.pace}
+        fleet = Fleet(voyage, folder, **fleet_options)
         for receiver in fleet.receivers:
             receiver.plug()
             stack.callback(receiver.unplug)
@@ -247,5 +253,5 @@ def aboard(folder, scenario, more="", antenna_keys="", embedded=False, prelude="
         daemon = stack.enter_context(Daemon(config, prelude=prelude))
         heard.first("online", bool)
         stack.enter_context(fleet)
-        yield Ship(fleet, broker, daemon, heard, port)
+        yield Ship(fleet, broker, daemon, heard, port, sensor)
         assert "Traceback" not in daemon.log

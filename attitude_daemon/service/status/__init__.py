@@ -9,6 +9,7 @@ from attitude_daemon.model.settings import Mounting
 from attitude_daemon.model.solution import BaselineCheck, Solution
 from attitude_daemon.service.bridge import OutputStatus
 from attitude_daemon.service.bridge.aids import AidStatus
+from attitude_daemon.service.status.inertial import InertialStatus
 from drivers.sources import LinkState
 
 #: `aided` comes from a sensor. `lost` is missing now, while `not fitted` is what this array can never see.
@@ -63,6 +64,7 @@ class Status(msgspec.Struct, kw_only=True):
     outputs: list[OutputStatus] = []
     problems: list[str] = []  #: those that belong to no one receiver, aid or output
     lag_s: float | None = None  #: the age of the latest epoch when it was solved
+    imu: InertialStatus | None = None
 
 
 def problems_of(status: Status) -> Iterator[str]:
@@ -70,6 +72,7 @@ def problems_of(status: Status) -> Iterator[str]:
     for receiver in status.receivers:
         where = receiver.name if receiver.link == "up" else f"{receiver.name} ({receiver.source})"
         yield from (f"{where}: {problem}" for problem in receiver.problems)
+    yield from (f"imu: {problem}" for problem in (status.imu.problems if status.imu else ()))
     yield from (f"aid {aid.name}: {aid.problem}" for aid in status.aids if aid.problem)
     yield from (f"output {output.target}: {output.problem}" for output in status.outputs if output.problem)
     yield from status.problems

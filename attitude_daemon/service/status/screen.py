@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from attitude_daemon.model.solution import BaselineCheck, Solution
 from attitude_daemon.service.status import ReceiverStatus, Status, problems_of
 from attitude_daemon.service.status.advice import advice_for
+from attitude_daemon.service.status.inertial import InertialStatus
 
 _LABEL_WIDTH = 14
 _MOST_BASELINES = 6
@@ -125,6 +126,8 @@ def _service(status: Status) -> Iterator[tuple[str, str]]:
         sky += f"; phase noise {1e3 * status.phase_noise_m:.1f} mm"
         sky += f"; chi-square {status.chi_square_ratio:.1f} of 1 expected"
     yield "Solver", sky
+    if status.imu:
+        yield "Inertial", "; ".join(_inertial(status.imu))
     if status.aiding:
         yield "Aiding", status.aiding
     for output in [output for output in status.outputs if output.ok]:
@@ -134,3 +137,14 @@ def _service(status: Status) -> Iterator[tuple[str, str]]:
         yield "Latency", f"{latency.median_ms:.1f} ms from last byte to message; 99 % within {latency.p99_ms:.1f} ms"
     minutes, seconds = divmod(int(status.uptime_s), 60)
     yield "Running for", f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min {seconds} s"
+
+
+def _inertial(imu: InertialStatus) -> Iterator[str]:
+    yield imu.state
+    yield f"{imu.protocol} at {imu.rate_hz:.0f} Hz" if imu.rate_hz else f"link {imu.link}"
+    if imu.delay_s is not None:
+        yield f"delay {1e3 * imu.delay_s:z.0f} ms"
+    if imu.askew_deg is not None:
+        yield f"{imu.askew_deg:.1f} degrees askew"
+    if imu.rate_offset_deg_s is not None:
+        yield f"gyro offset {imu.rate_offset_deg_s:.2f} degrees a second"

@@ -36,7 +36,8 @@ function skyPlot({ name, signals }, headingDeg) {
   plot.append(...[...satellites].map(([satellite, bands]) => satelliteMark(satellite, bands)));
 
   const count = (state) => signals.filter((signal) => signal.state === state).length;
-  const words = `${count("used")} of ${signals.length} signals used, ${count("withheld")} withheld`;
+  const withheld = count("withheld") ? `, ${count("withheld")} withheld` : "";
+  const words = `${count("used")} of ${signals.length} signals used${withheld}`;
   return html("figure", {}, plot, html("figcaption", {}, html("b", {}, name), html("small", {}, words)));
 }
 
@@ -114,7 +115,7 @@ function facts({ solution, imu, aiding, outputs, phase_noise_m, uptime_s }) {
   return [
     ["Position", known(latitude_deg) && `${coordinate(latitude_deg, "NS")}, ${coordinate(longitude_deg, "EW")}`],
     ["Phase noise", known(phase_noise_m) && plain(1000 * phase_noise_m, 1, " mm")],
-    ["Inertial sensor", imu && `${imu.state}${imu.rate_hz ? `, ${imu.rate_hz} Hz` : ""}`],
+    ["Inertial sensor", imu && `${imu.state}${imu.rate_hz ? `, ${Math.round(imu.rate_hz)} Hz` : ""}`],
     ["Aiding", aiding],
     ...outputs.map((output) => [`Output ${output.target}`, `${output.format}, ${output.messages} sent`]),
     ["Running for", `${Math.floor(uptime_s / 3600)} h ${Math.floor(uptime_s / 60) % 60} min`],
