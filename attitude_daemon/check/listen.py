@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from attitude_daemon.check.stream import Stream
 from attitude_daemon.config import Antenna, Config
+from attitude_daemon.config.motion import ImuSettings
 from attitude_daemon.streams.aligner import TOLERANCE_S, Group
 from attitude_daemon.streams.intake import Intake
 from drivers.baud import COMMON_BAUDS
@@ -66,7 +67,7 @@ def listen(config: Config, seconds: float, given: Sequence[Ephemeris]) -> list[H
         warm_up(["auto"])
         for hearing in live:
             hearing.stream.decoder.loads_in_background = True  # or the ports would overflow while a decoder compiles
-        asyncio.run(_listen_to_all(live, seconds))
+        asyncio.run(_listen_to_all(live, seconds, config.imu))
     return hearings
 
 
@@ -100,7 +101,7 @@ def _read_file(hearing: Hearing) -> None:
         hearing.failure = str(error)
 
 
-async def _listen_to_all(hearings: list[Hearing], seconds: float) -> None:
+async def _listen_to_all(hearings: list[Hearing], seconds: float, imu: ImuSettings | None) -> None:
     # All listen until the last to be set up has had its time, so that their epochs can be compared.
     ends_s = [math.inf] * len(hearings)
 
@@ -109,7 +110,7 @@ async def _listen_to_all(hearings: list[Hearing], seconds: float) -> None:
         try:
             async with open_link(antenna.source, antenna.baud) as link:
                 if antenna.configure:
-                    await _set_up(link, hearing)
+                    await _set_up(link, hearing, imu)
                 hearing.baud, ends_s[index] = link.baud, time.monotonic() + seconds
                 while time.monotonic() < max(ends_s):
                     await _take(link, hearing.stream, _TICK_S)
@@ -125,11 +126,14 @@ async def _listen_to_all(hearings: list[Hearing], seconds: float) -> None:
     await asyncio.gather(*itertools.starmap(listen_to, enumerate(hearings)))
 
 
-async def _set_up(link: Link, hearing: Hearing) -> None:
+async def _set_up(link: Link, hearing: Hearing, imu: ImuSettings | None) -> None:
+    from drivers.inertial.ublox import Ublox
     from drivers.setup import configure
 
     antenna, second_antenna = hearing.antennas[0], any(antenna.input for antenna in hearing.antennas)
     hearing.setup = await configure(link, antenna.protocol, antenna.rate_hz, second_antenna, hearing.stream.feed)
+    if imu and imu.configure and imu.source == antenna.source and hearing.setup.protocol == "ubx":
+        await link.write(b"".join(Ublox().commands(imu.rate_hz)))
 
 
 async def _find_baud(link: Link) -> int | None:

@@ -13,7 +13,8 @@ from drivers.detect import open_decoder
 from drivers.records import HALF_CYCLE_DOUBT, Epoch, Record
 from drivers.signals import SATELLITES_PER_SYSTEM, SYSTEM_LETTERS
 
-_HEAD_BYTES = 65_536
+#: The first bytes are kept, to name their protocol and for the inertial samples among them.
+_HEAD_BYTES = 262_144
 #: The latest epochs, from which rates and signals are judged.
 _RECENT_EPOCHS = 50
 #: The first epochs of an input, which are kept for a trial of the solver.

@@ -51,6 +51,7 @@ def _check(path: Path, seconds: float) -> Counter[str]:
     # These load the compiler, for which neither a bad config nor the list of ports should wait.
     from attitude_daemon.check.array import judge_array
     from attitude_daemon.check.geometry import judge_geometry
+    from attitude_daemon.check.inertial import judge_sensor
     from attitude_daemon.check.listen import heard_together, listen
     from attitude_daemon.check.ports import judge_ports
     from attitude_daemon.check.receivers import judge_source
@@ -71,6 +72,11 @@ def _check(path: Path, seconds: float) -> Counter[str]:
         is_live = not all(hearing.is_file for hearing in hearings)
         items = [*_saved_ephemerides(config), *given, *heard_together(config, hearings)] if is_live else replay(config)
         levels += _print_section("Trial of the solver", judge_trial(config, opening_of(items), is_live))
+    if imu := config.imu:
+        shared = b"".join(
+            one.stream.head for one in hearings if one.antennas[0].source == imu.source and not one.is_file
+        )
+        levels += _print_section(f"imu: {imu.source}", judge_sensor(config, seconds, shared))
     return levels + _print_section("Outputs and aids", judge_ports(config))
 
 

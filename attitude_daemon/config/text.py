@@ -28,6 +28,7 @@ _TYPING_HINTS = (
     ("[\u2018\u2019\u201c\u201d\u201e]", 'use plain " quotes'),
     ("[\u2013\u2014\u2212]", "use a plain - sign"),
     ("[\u00a0\u2007\u200b\u202f\ufeff]", "the line holds a no-break or invisible space; type it again"),
+    ("^```", "remove this line, which came along with pasted text"),
     (r"\\", "write paths with /, and save the file as UTF-8"),
     (r"^\s*\[\s*(antenna|output|aid)\s*\]", "this table takes double brackets"),
     (r"=\s*(True|False|TRUE|FALSE|yes|no|on|off)\s*$", "write true or false"),
