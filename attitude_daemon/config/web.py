@@ -1,6 +1,5 @@
 """The `[web]` table."""
 
-import re
 from typing import Annotated
 
 import msgspec
@@ -8,6 +7,7 @@ from msgspec import Meta
 from msgspec.structs import force_setattr
 
 from attitude_daemon.config.bridge import LOOPBACK
+from attitude_daemon.config.text import host_name
 
 
 class WebSettings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
@@ -18,11 +18,3 @@ class WebSettings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fiel
     def __post_init__(self) -> None:
         force_setattr(self, "listen", host_name("listen", self.listen))
         force_setattr(self, "hosts", tuple(host_name("hosts", host) for host in self.hosts))
-
-
-def host_name(key: str, text: str) -> str:
-    """The message never quotes the text, which may be a URL with a password in it."""
-    name = text.strip().removeprefix("[").removesuffix("]")
-    if not re.fullmatch(r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?|[\da-fA-F.]*:[\da-fA-F.]*:[\w:.%]*", name):
-        raise ValueError(f"{key}: expected a bare host name or IP address; the port has a key of its own")
-    return name
