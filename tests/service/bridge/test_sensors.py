@@ -4,7 +4,6 @@ import asyncio
 import os
 import socket
 import time
-from contextlib import suppress
 from itertools import pairwise
 
 import pytest
@@ -17,11 +16,14 @@ from attitude_daemon.service.bridge import Bridge
 from attitude_daemon.service.bridge import ports as bridge_ports
 from attitude_daemon.service.bridge.aid_sentences import Splitter, read_angles
 from attitude_daemon.service.bridge.aids import Aids
+from tests.benchmarks import aid_fuzz
 from tests.outputs.states import FIXED
 from tests.service.bridge.wires import bound, free_port, nmea, plugged_in, running, until, url
 
 GYRO = nmea("HEHDT,274.1,T")
 READING = AidReading(sensor="gyro", gps_s=1.4e9, heading_deg=274.1)
+LEVEL_SDS = {"roll_deg": 2, "roll_sd_deg": 0.02, "pitch_deg": 3, "pitch_sd_deg": 0.03}
+UNALIGNED = nmea("PASHR,120000.000,274.1,T,2,3,0,0.02,0.03,0.5,0,0")
 
 
 @pytest.fixture(autouse=True)
@@ -53,6 +55,15 @@ def listening(source, bridge=None, **settings):
         ("PASHR,120000.000,123.45,T,-5.00,+2.50,,,,,1,0", {"heading_deg": 123.45, "roll_deg": -5, "pitch_deg": 2.5}),
         ("PASHR,120000.000,,T,+03.10,-00.40,+00.1", {"roll_deg": 3.1, "pitch_deg": -0.4}),
         ("PASHR,,,T,3.1,-0.4,,,,,0,0", {"roll_deg": 3.1, "pitch_deg": -0.4}),
+        ("IIXDR,A,20.0,D,HEEL,A,-1.5,D,TRIM", {"roll_deg": 20, "pitch_deg": -1.5}),
+        ("IIXDR,A,21,D,ROLL,A,20,D,HEEL,A,,D,PTCH,A,1,D,Trim", {"roll_deg": 21, "pitch_deg": 1}),
+        *[(f"IIXDR,A,5,D,{name}", {}) for name in ("WHEEL", "TRIM_TAB", "ENGINE TRIM#0", "PROPPITCH", "ROLL_RATE")],
+        ("HCHDT,12.0,M", {}),
+        ("PASHR,120000.000,1,T,2,3,0,0.02,0.03,0.5,2,1", {**LEVEL_SDS, "heading_deg": 1, "heading_sd_deg": 0.5}),
+        ("PASHR,120000.000,1,T,2,3,0,0.02,0.03,180.000,1,1", LEVEL_SDS),
+        ("PASHR,120000.000,1,T,2,3,0,0.000,0.000,0.000,1,1", {"heading_deg": 1, "roll_deg": 2, "pitch_deg": 3}),
+        ("PASHR,120000.000,1,T,2,3,0,25.000,25.000,999.9,1,1", {}),
+        ("PASHR,120000.000,1,T,2,3,0,0.02,0.03,0.5,0,0", {}),
         ("PASHR,ATT,120000.00,123.4,2.5,-5.0,0.001,0.01,0", {}),
     ],
 )
@@ -62,7 +73,10 @@ def test_sentences_give_their_valid_angles(content, expected):
 
 @pytest.mark.parametrize(
     "data",
-    [GYRO.replace(b"274", b"284"), *(nmea(f"HEHDT,{value},T") for value in ("361", "-1", "nan", "inf", "1.2.3"))],
+    [
+        GYRO.replace(b"274", b"284"),
+        *(nmea(f"HEHDT,{value},T") for value in ("361", "-1", "nan", "inf", "1.2.3", "1_0")),
+    ],
 )
 def test_damaged_sentences_are_refused(data):
     with pytest.raises(ValueError):
@@ -77,13 +91,95 @@ def test_any_split_finds_the_same_sentences_among_rubbish(cuts):
     assert found == [GYRO.strip()] * 3
 
 
-@given(
-    st.sampled_from([name if name == "PASHR" else f"HE{name}" for name in AID_SENTENCES]),
-    st.lists(st.sampled_from(["", "A", "T", "D", "ROLL", "1", "-1e999", "12.5", "nan", "999999.9", " "]), max_size=13),
+@given(st.integers(0, 2**32))
+def test_damage_costs_only_the_damaged_sentences_and_gives_no_impossible_angle(seed):
+    for more in range(20):
+        aid_fuzz.trial(seed + more)
+
+
+def heard(*datagrams, **settings):
+    """The readings and the status, after each of these has come on its own."""
+
+    async def scenario():
+        port = free_port(socket.SOCK_DGRAM)
+        aids, readings = listening(f"udp://:{port}", **settings)
+        async with running(aids.run()):
+            await until(lambda: aids.status()[0].problem == "open but silent")
+            with bound() as sensor:
+                for datagram in datagrams:
+                    sensor.sendto(datagram, ("127.0.0.1", port))
+                    await asyncio.sleep(0.01)
+            await until(lambda: aids.status()[0].problem != "open but silent")
+            return readings, aids.status()[0]
+
+    return asyncio.run(scenario())
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(GYRO.strip() + end for end in (b"", b"\n", b"\r", b" \r\n", b"\x00")),
+        *(start + GYRO for start in (b"\xef\xbb\xbf", b"\x02", b"UdPbC\x00\\s:HE0001*45\\", b"12:00:00.1 ")),
+        GYRO.replace(b"*2F", b"*2f"),
+        *(nmea(f"HEHDT,{fields}") for fields in ("+274.10,T", " 274.1 , T ", "0274.1,t", "274.1,", "274.1,T,")),
+        nmea("HETHS,274.1,a"),
+        b"$HEHDT, 274.1,T*F\r\n",
+    ],
 )
-def test_no_fields_give_an_impossible_angle_or_another_exception(address, fields):
-    with suppress(ValueError):
-        assert all(abs(angle) <= 360 for angle in angles(nmea(",".join([address, *fields]))).values())
+def test_a_heading_is_read_the_same_however_it_is_spelt(data):
+    assert heard(data)[0] == [READING]
+
+
+def test_a_sentence_without_a_checksum_is_read_by_a_setting_and_a_wrong_one_never():
+    bare = [b"$HEHDT,274.1,T\r\n", b"$HEHDT,274.1,T*\r\n", b"$HEHDT,274.1,T"]
+    assert heard(*bare, b"$HEHDT,27", GYRO.replace(b"274", b"284"), require_checksum=False)[0] == [READING] * 3
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b"$HEHDT,274.1,T\r\n", "set require_checksum = false"),
+        (nmea("IIXDR,A,4,D,RUDDER"), "it sends A,D,RUDDER"),
+        (nmea("IIXDR,A,0.1,R,HEEL"), "it sends A,R,HEEL"),
+        (nmea("HCHDG,98.3,,,1.0,E"), "such as HDG; a magnetic heading"),
+        (nmea("HEHDT,2741,T"), "heading_deg is 2741"),
+        (UNALIGNED, "not aligned (PASHR ends in 0,0)"),
+        (nmea("PASHR,120000.000,1,T,2,3,0,25,25,90,1,1"), "deviations over 10 degrees"),
+    ],
+)
+def test_when_nothing_is_read_the_true_cause_is_named(data, cause):
+    readings, status = heard(data)
+    assert readings == [] and cause in status.problem
+
+
+@pytest.mark.parametrize(
+    ("status", "aligned", "believed"), [(0, (0,), 1), (1, (0,), 0), (2, (3, 4), 0), (4, (3, 4), 1)]
+)
+def test_a_makers_own_meaning_of_the_status_can_be_set(status, aligned, believed):
+    data = nmea(f"PASHR,120000.000,274.1,T,2,3,0,,,,0,{status}")
+    assert len(heard(data, aligned_status=aligned)[0]) == believed
+
+
+def test_what_a_sensor_says_in_one_sentence_holds_for_its_others():
+    tilt, invalid = nmea("YXXDR,A,2,D,ROLL"), nmea("HETHS,274.1,V")
+    assert heard(UNALIGNED, GYRO, tilt, nmea("TIROT,3.0,A"))[0] == heard(GYRO + tilt + UNALIGNED)[0] == []
+    assert heard(invalid, GYRO, nmea("HETHS,274.1,A"), GYRO)[0] == [READING] * 2
+    assert heard(nmea("PASHR,120000.000,274.1,T,,,,,,4.0,1,1"), GYRO)[0][-1].heading_sd_deg == 4
+
+
+def test_of_readings_that_were_held_up_only_the_newest_counts():
+    assert heard(b"".join(nmea(f"HEHDT,{old},T") for old in range(200, 274)) + GYRO)[0] == [READING]
+
+
+def test_a_line_that_gives_bytes_but_no_sentence_is_opened_again(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("attitude_daemon.service.bridge.aids._REOPEN_S", 0.2)
+
+    async def scenario():
+        with plugged_in(tmp_path / "gyro") as far:
+            async with running(listening(str(tmp_path / "gyro"))[0].run()):
+                await until(lambda: os.write(far, b"\xf8") and "check the baud rate" in caplog.text)
+
+    asyncio.run(scenario())
 
 
 def test_a_serial_sensor_says_what_is_wrong_until_it_is_right(tmp_path):
