@@ -14,7 +14,7 @@ LOOPBACK = "127.0.0.1"
 #: The room on a line for each sentence that we send, in bytes with its line end. Raising one would refuse configs
 #: that are in use, so where a line is full and sentences run longer, the output skips a turn instead.
 SENTENCE_BYTES = {
-    **{"HDT": 20, "THS": 20, "HDG": 30, "HDM": 20, "ROT": 21, "XDR": 44, "PASHR": 72},
+    **{"HDT": 20, "THS": 20, "HDG": 32, "HDM": 20, "ROT": 21, "XDR": 44, "PASHR": 72},
     **{"GGA": 72, "RMC": 76, "VTG": 43, "ZDA": 38},
 }
 MAGNETIC_SENTENCES = ("HDG", "HDM")
@@ -125,6 +125,10 @@ class OutputSettings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_f
     @property
     def address(self) -> Address:
         return parse_address(self.target, "target", bus=self.format == "nmea2000")
+
+    @property
+    def heave_sign(self) -> int:
+        return 1 if self.heave_positive == "up" else -1
 
     def _check_line_speed(self) -> None:
         content, bytes_per_s = self._traffic()

@@ -1,26 +1,30 @@
 """Solutions as Signal K deltas, one JSON document a line."""
 
-import math
-
 import msgspec
 
 from attitude_daemon.model.solution import Solution
+from attitude_daemon.outputs.angles import bearing, radians, signed
+from attitude_daemon.outputs.earth import Earth
 
 #: A lost value is sent as null this often, since a datagram may be lost too. More would blank other sources' values.
 _NULLS = 3
 
 
 class Deltas:
-    def __init__(self) -> None:
+    def __init__(self, earth: Earth | None = None) -> None:
+        self._earth = earth or Earth()
         self._nulls_owed: dict[str, int] = {}
 
     def delta(self, solution: Solution, with_position: bool) -> bytes | None:
         """None when there is nothing to tell."""
+        variation = self._earth.variation(solution)
+        east_deg = variation.east_deg if variation else None
         values = []
-        for path, value in (_attitude(solution) | (_position(solution) if with_position else {})).items():
+        known = _motion(solution, east_deg) | (_position(solution, east_deg) if with_position else {})
+        for path, value in known.items():
             if value is not None or self._nulls_owed.get(path):
                 self._nulls_owed[path] = _NULLS if value is not None else self._nulls_owed[path] - 1
-                values.append({"path": f"navigation.{path}", "value": value})
+                values.append({"path": path, "value": value})
         if not values:
             return None
         timestamp = {"timestamp": solution.time_utc} if solution.time_utc else {}
@@ -28,29 +32,24 @@ class Deltas:
         return msgspec.json.encode({"updates": [update]}) + b"\r\n"
 
 
-def _attitude(solution: Solution) -> dict[str, object]:
-    heading = _bearing(solution.heading_deg)
-    axes = {"roll": _radians(solution.roll_deg), "pitch": _radians(solution.pitch_deg), "yaw": heading}
+def _motion(solution: Solution, variation_deg: float | None) -> dict[str, object]:
+    heading_deg = solution.heading_deg
+    axes = {"roll": signed(solution.roll_deg), "pitch": signed(solution.pitch_deg), "yaw": signed(heading_deg)}
+    magnetic_deg = None if heading_deg is None or variation_deg is None else heading_deg - variation_deg
     return {
-        "headingTrue": heading,
-        "attitude": {axis: angle for axis, angle in axes.items() if angle is not None} or None,
-        "rateOfTurn": _radians(solution.rate_of_turn_deg_s),
+        "navigation.headingTrue": bearing(heading_deg),
+        "navigation.attitude": {axis: angle for axis, angle in axes.items() if angle is not None} or None,
+        "navigation.rateOfTurn": radians(solution.rate_of_turn_deg_s),
+        "navigation.headingMagnetic": bearing(magnetic_deg),
+        "environment.heave": solution.heave_m,
     }
 
 
-def _position(solution: Solution) -> dict[str, object]:
+def _position(solution: Solution, variation_deg: float | None) -> dict[str, object]:
     place = {"latitude": solution.latitude_deg, "longitude": solution.longitude_deg}
     return {
-        "position": None if None in place.values() else place,
-        "speedOverGround": solution.speed_m_s,
-        "courseOverGroundTrue": _bearing(solution.course_deg),
+        "navigation.position": None if None in place.values() else place,
+        "navigation.speedOverGround": solution.speed_m_s,
+        "navigation.courseOverGroundTrue": bearing(solution.course_deg),
+        "navigation.magneticVariation": signed(variation_deg),
     }
-
-
-def _radians(angle_deg: float | None) -> float | None:
-    return None if angle_deg is None else round(math.radians(angle_deg), 6)
-
-
-def _bearing(angle_deg: float | None) -> float | None:
-    """What a display would round to 360.00 is north."""
-    return _radians(0.0 if angle_deg is not None and angle_deg >= 359.995 else angle_deg)

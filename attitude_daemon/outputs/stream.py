@@ -1,87 +1,34 @@
-"""What one `[[output]]` says, and when. Times are seconds of any steady clock.
+"""What an `[[output]]` of NMEA 0183 or Signal K says."""
 
-HDT, THS and ROT carry no time, so they go out by the clock and tell of the moment of sending.
-Everything else tells of one solution, and goes out once, when that arrives.
-"""
+from collections.abc import Callable
 
-import math
-from collections import deque
-from statistics import median_low
-
-from msgspec.structs import replace
-
-from attitude_daemon.config.bridge import POSITION_SENTENCES, OutputSettings
+from attitude_daemon.config.bridge import MAGNETIC_SENTENCES, POSITION_SENTENCES, OutputSettings
 from attitude_daemon.model.solution import Solution
+from attitude_daemon.outputs.earth import Earth
 from attitude_daemon.outputs.nmea import sentence
-from attitude_daemon.outputs.prediction import HeadingPredictor
+from attitude_daemon.outputs.schedule import Pace, Schedule
 from attitude_daemon.outputs.signalk import Deltas
 
-_CLOCKED = ("HDT", "THS", "ROT")
-#: A solution is stale once the next one is this much overdue, and at this age whatever the receivers' rate.
-_OVERDUE_S, _OLDEST_S = 0.5, 2.0
-_ANGLES = ("heading_deg", "pitch_deg", "roll_deg", "heading_sd_deg", "pitch_sd_deg", "roll_sd_deg")
+_CLOCKED = ("HDT", "THS", "HDG", "HDM", "ROT")
 
 
-class _Pace:
-    """Keeps to a rate on average through jitter, and does not catch up after a pause."""
-
-    def __init__(self, rate_hz: float) -> None:
-        self._period_s = 1 / rate_hz
-        self.due_s = -math.inf
-
-    def admits(self, now_s: float) -> bool:
-        if now_s < self.due_s:
-            return False
-        self.due_s = max(self.due_s, now_s - min(self._period_s / 2, 0.25)) + self._period_s
-        return True
-
-
-class Stream:
-    def __init__(self, settings: OutputSettings) -> None:
-        self._settings = settings
-        self._deltas = Deltas() if settings.format == "signalk" else None
-        names = () if self._deltas else settings.sentences
+class Stream(Schedule[bytes]):
+    def __init__(
+        self, settings: OutputSettings, earth: Earth | None = None, overdue: Callable[[float], bool] | None = None
+    ) -> None:
+        """Without `earth`, the magnetic model is loaded only for the sentences that are nothing without it."""
+        super().__init__(settings, waves=False, overdue=overdue)
+        names = settings.sentences if settings.format == "nmea" else ()
         self._clocked = [name for name in _CLOCKED if name in names]
         self._others = [name for name in names if name not in _CLOCKED]
-        self._clock, self._attitude = _Pace(settings.rate_hz), _Pace(settings.rate_hz)
-        self._position = _Pace(settings.position_rate_hz or settings.rate_hz)
-        self._solution, self._measured_s, self._told = Solution(), -math.inf, True
-        self._predictor = HeadingPredictor()
-        self._intervals_s: deque[float] = deque([0.0], maxlen=5)
+        self._earth = earth or Earth(magnetic=any(name in MAGNETIC_SENTENCES for name in names))
+        self._deltas = Deltas(self._earth) if settings.format == "signalk" else None
+        self._attitude, self._position = Pace(settings.rate_hz), Pace(settings.position_rate_hz or settings.rate_hz)
 
-    @property
-    def due_s(self) -> float:
-        """When to call `take` again, if no solution comes first."""
-        return self._clock.due_s
+    def _on_tick(self, now_s: float, queued_s: float) -> list[bytes | None]:
+        return self._sentences(self._clocked, self.present(now_s, queued_s)) if self._clocked else []
 
-    def update(self, solution: Solution, measured_s: float) -> None:
-        """`measured_s` is the moment for which the solution's angles hold."""
-        if not solution.valid:
-            solution = replace(solution, rate_of_turn_deg_s=None, **dict.fromkeys(_ANGLES))
-        if self._clocked:
-            self._predictor.update(solution)
-        self._intervals_s.append(max(measured_s - self._measured_s, 0.0))
-        self._solution, self._measured_s, self._told = solution, measured_s, False
-
-    def take(self, now_s: float, queued_s: float = 0.0) -> list[bytes]:
-        """The lines to send now, on a line that is busy for another `queued_s`."""
-        age_s = now_s - self._measured_s
-        stale = age_s > min(median_low(self._intervals_s) + _OVERDUE_S, _OLDEST_S)
-        solution, ticked = Solution() if stale else self._solution, self._clock.admits(now_s)
-        lines = []
-        if ticked and self._clocked:
-            lines += self._sentences(self._clocked, self._predicted(solution, max(age_s, 0.0) + queued_s))
-        if ticked if stale else not self._told:
-            self._told = True
-            lines += self._tell(solution, now_s)
-        return [line for line in lines if line]
-
-    def _predicted(self, solution: Solution, ahead_s: float) -> Solution:
-        if solution.heading_deg is None:
-            return solution
-        return replace(solution, heading_deg=self._predictor.heading_deg(ahead_s + self._settings.lead_s))
-
-    def _tell(self, solution: Solution, now_s: float) -> list[bytes | None]:
+    def _on_solution(self, solution: Solution, now_s: float) -> list[bytes | None]:
         if not self._attitude.admits(now_s):
             return []
         with_position = self._position.admits(now_s)
@@ -91,4 +38,8 @@ class Stream:
         return self._sentences(names, solution)
 
     def _sentences(self, names: list[str], solution: Solution) -> list[bytes | None]:
-        return [sentence(name, solution, self._settings.talker, self._settings.empty_hdt) for name in names]
+        settings = self._settings
+        return [
+            sentence(name, solution, settings.talker, settings.empty_hdt, self._earth, settings.heave_sign)
+            for name in names
+        ]

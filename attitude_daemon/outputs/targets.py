@@ -9,9 +9,13 @@ from attitude_daemon.config.bridge import Address, OutputSettings
 
 def output_problem(settings: OutputSettings) -> str | None:
     """Why this output cannot work however long we wait. A device that is not plugged in is no such problem."""
+    return library_problem(settings) or path_problem(settings.address)
+
+
+def library_problem(settings: OutputSettings) -> str | None:
     if settings.format == "nmea2000" and not (find_spec("nmea2000") and find_spec("can")):
         return "NMEA 2000 needs an extra of this package: pip install 'attitude-daemon[nmea2000]', then restart"
-    return path_problem(settings.address)
+    return None
 
 
 def path_problem(address: Address) -> str | None:

@@ -17,10 +17,20 @@ def output(**table):
         ({"sentences": ["HDT", "ROT", "GGA"]}, "baud: 4800 is too slow .* 11300 bit/s; use 19200"),
         ({"rate_hz": 50, "sentences": ["HDT"], "baud": 9600}, "baud: 9600 is too slow"),
         ({"format": "signalk", "baud": 38400}, "too slow for Signal K"),
-        ({"rate_hz": 51}, "rate_hz"),
+        ({"rate_hz": 101, "target": "udp://:1"}, "<= 100.*rate_hz"),
+        ({"format": "tss1", "rate_hz": 100, "baud": 19200}, "too slow for TSS1 at 100 Hz.* use 57600 or a lower"),
+        ({"format": "em3000", "rate_hz": 100, "baud": 9600}, "too slow for EM3000 at 100 Hz.* use 19200"),
+        ({"format": "kmb", "rate_hz": 100, "baud": 115200}, "too slow for KMB at 100 Hz.* use 230400"),
+        ({"format": "nmea2000", "baud": 4800}, "too slow for NMEA 2000"),
+        ({"format": "nmea2000", "target": "udp://:1"}, "udp:// is not supported; use socketcan://"),
+        ({"format": "nmea2000", "target": "can0"}, "write a network address as socketcan://can0"),
+        ({"format": "nmea2000", "target": "socketcan://"}, "the name of a CAN interface must follow"),
+        ({"format": "nmea2000", "target": "ydraw://192.168.4.1"}, "needs a port"),
+        ({"format": "nmea2000", "pgns": [130306]}, "pgns: choose from 127250"),
+        ({"target": "socketcan://can0"}, 'needs format = "nmea2000"'),
         ({"rate_hz": float("nan")}, "rate_hz"),
         ({"position_rate_hz": 20}, "position_rate_hz: 20 is above"),
-        ({"sentences": ["HDG"]}, "sentences: 'HDG' is not one of"),
+        ({"sentences": ["GSV"]}, "sentences: 'GSV' is not one of"),
         ({"sentences": []}, "sentences: the list is empty"),
         ({"talker": "G*"}, "talker: expected two letters"),
         ({"talker": "PA"}, "talker: expected two letters"),
@@ -38,6 +48,14 @@ def test_a_bad_output_is_refused_with_key_and_cause(table, cause):
 
 def test_slower_positions_make_a_set_fit():
     assert output(sentences=["HDT", "GGA", "RMC"], position_rate_hz=1).baud == 4800
+
+
+def test_each_kind_of_gateway_has_its_address():
+    targets = ("SocketCAN://can0/", "ydraw://[::1]:1457", "actisense://W2K:60002", "/dev/ttyUSB0")
+    outputs = [output(format="nmea2000", target=target) for target in targets]
+    assert [one.address.link for one in outputs] == ["can0", "tcp://[::1]:1457", "tcp://w2k:60002", "/dev/ttyUSB0"]
+    assert [one.address.kind for one in outputs] == ["socketcan", "ydraw", "actisense", "serial"]
+    assert outputs[-1].baud == 115_200
 
 
 def test_settings_as_people_type_them():

@@ -33,8 +33,12 @@ def fixed(**changes):
     return replace(FIXED, **changes)
 
 
-def stream(**settings):
-    return Stream(OutputSettings(**{"target": "udp://127.0.0.1:10110", "lead_s": 0.0} | settings))
+def settings_of(**settings):
+    return OutputSettings(**{"target": "udp://127.0.0.1:10110", "lead_s": 0.0} | settings)
+
+
+def stream(earth=None, overdue=None, **settings):
+    return Stream(settings_of(**settings), earth, overdue)
 
 
 def lines(solution, **settings):

@@ -2,20 +2,25 @@
 
 import json
 import math
-import subprocess
 from datetime import date, time
-from pathlib import Path
 
+import pynmea2
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 from pynmeagps import NMEAReader
 
 from attitude_daemon.config.bridge import SENTENCE_BYTES, SIGNALK_BYTES
+from attitude_daemon.outputs.earth import Earth
+from tests.outputs.opinions import run_on, through_node
 from tests.outputs.states import DARK, EVERY_SENTENCE, FIXED, SEARCHING, fixed, lines, stream
 from tests.support import program
 
-SIGNALK = Path(__file__).parents[1] / "signalk"
+
+@pytest.fixture(scope="module")
+def earth():
+    return Earth(magnetic=True, geoid=True)
 
 
 def parsed(solution, **settings):
@@ -29,20 +34,8 @@ def values(delta):
     }
 
 
-def signalk(solution):
-    return values(*lines(solution, format="signalk"))
-
-
-def run_on(sent, *command):
-    done = subprocess.run(command, input=b"".join(sent), capture_output=True, timeout=60)
-    assert done.returncode == 0, done.stderr.decode()
-    return [json.loads(line) for line in done.stdout.splitlines()]
-
-
-def through_signalk(sent):
-    if not (SIGNALK / "node_modules").is_dir():
-        pytest.skip("Signal K's parser is absent: npm install --no-package-lock --prefix tests/signalk")
-    return run_on(sent, program("node"), SIGNALK / "check.js")
+def signalk(solution, **settings):
+    return values(*lines(solution, format="signalk", **settings))
 
 
 def test_attitude_sentences_to_the_byte():
@@ -65,7 +58,7 @@ def test_pynmeagps_reads_position_and_time():
 
 def test_without_a_heading_hdt_is_silent_and_the_rest_say_invalid():
     sent = parsed(DARK)
-    assert not {"HDT", "XDR"} & set(sent)
+    assert not {"HDT", "HDG", "HDM", "XDR"} & set(sent)
     assert sent["THS"].payload == sent["ROT"].payload == ["", "V"]
     assert sent["PASHR"].serialize() == b"$PASHR,120000.000,,T,,,,,,,0,0*3D\r\n"
     assert (sent["GGA"].quality, sent["RMC"].status, sent["RMC"].posMode, sent["VTG"].posMode) == (0, "V", "N", "N")
@@ -102,6 +95,49 @@ def test_just_short_of_north_is_sent_as_zero():
     assert signalk(north)["headingTrue"] == 0
 
 
+@pytest.mark.parametrize(("heading_deg", "yaw"), [(90, 1.570796), (180, 3.1415), (180.1, -3.139847), (270, -1.570796)])
+def test_signalk_yaw_stays_within_half_a_turn(heading_deg, yaw):
+    sent = signalk(fixed(heading_deg=heading_deg))
+    assert (sent["attitude"]["yaw"], sent["headingTrue"]) == pytest.approx((yaw, math.radians(heading_deg)), abs=1e-6)
+
+
+def test_heave_is_up_unless_set_otherwise_and_empty_while_unknown():
+    below = fixed(heave_m=-0.25)
+    for solution, positive, heave in ((below, "up", -0.25), (below, "down", 0.25), (FIXED, "down", None)):
+        (line,) = lines(solution, sentences=("PASHR",), heave_positive=positive)
+        read = pynmea2.parse(line.decode(), check=True)
+        assert (read.heave, read.roll, read.pitch) == (heave, -5, 2.5)
+    assert signalk(below, heave_positive="down")["environment.heave"] == -0.25
+
+
+def test_magnetic_heading_and_variation_add_up_to_the_true_heading(earth):
+    """Sydney's variation is east, and Boston's west."""
+    sent = parsed(FIXED, earth=earth)
+    assert sent["HDG"].payload == ["110.65", "0.0", "E", "12.8", "E"] and sent["HDM"].payload == ["110.65", "M"]
+    assert sent["RMC"].payload[9:11] == ["12.8", "E"] and sent["VTG"].cogm == 107.2
+    boston = parsed(fixed(latitude_deg=42.35, longitude_deg=-71.0, heading_deg=350.0), earth=earth)
+    assert boston["HDG"].payload == ["4.00", "0.0", "E", "14.0", "W"]
+    delta = signalk(FIXED, earth=earth)
+    assert delta["magneticVariation"] == pytest.approx(math.radians(12.8), abs=1e-3)
+    assert delta["headingMagnetic"] + delta["magneticVariation"] == pytest.approx(delta["headingTrue"], abs=2e-6)
+
+
+def test_near_a_magnetic_pole_only_the_true_heading_is_sent(earth):
+    polar = fixed(latitude_deg=-64.0, longitude_deg=135.0)
+    sent = parsed(polar, earth=earth)
+    assert "HDT" in sent and not {"HDG", "HDM"} & set(sent) and sent["RMC"].payload[9:11] == ["", ""]
+    assert not {"headingMagnetic", "magneticVariation"} & set(signalk(polar, earth=earth))
+
+
+def test_gga_has_hdop_and_the_height_above_the_sea(earth):
+    gga = parsed(fixed(hdop=0.74), earth=earth)["GGA"]
+    assert gga.HDOP == 0.7 and 21.5 < gga.sep < 23.5 and gga.alt + gga.sep == pytest.approx(27.3)
+
+
+def test_an_old_time_is_not_told_as_the_present():
+    assert "ZDA" not in parsed(replace(DARK, reason="stale: the data is 9.0 s old"))
+
+
 def test_rounding_carries_into_degrees_and_into_the_date():
     sent = parsed(fixed(time_utc="2026-12-31T23:59:59.998Z", latitude_deg=9.99999999, longitude_deg=-0.99999999))
     assert sent["RMC"].payload[:6] == ["000000.00", "A", "1000.00000", "N", "00100.00000", "W"]
@@ -125,7 +161,7 @@ def test_signalk_is_told_of_a_loss_and_then_left_alone():
     assert sent[2] == [dict.fromkeys(sent[1][0])]
 
 
-def test_the_sizes_behind_the_baud_check_are_the_longest():
+def test_the_sizes_behind_the_baud_check_leave_room_for_the_longest_angles():
     longest = fixed(
         **{"heading_deg": 359.99, "course_deg": 359.99, "pitch_deg": -89.99, "roll_deg": -179.99},
         **{"heading_sd_deg": 9.9, "pitch_sd_deg": 9.9, "roll_sd_deg": 9.9, "rate_of_turn_deg_s": -99.9},
@@ -156,22 +192,24 @@ def test_gpsd_reads_our_sentences():
     assert reports["TPV"]["time"] == "2026-01-31T12:00:03.000Z"
 
 
-def test_signalk_reads_our_sentences_as_the_values_of_our_deltas():
+def test_signalk_reads_our_sentences_as_the_values_of_our_deltas(earth):
     read = {}
-    for result in through_signalk(lines(FIXED, sentences=("HDT", "ROT", "GGA", "RMC", "VTG", "ZDA"))):
+    for result in through_node(
+        "check.js", lines(FIXED, earth=earth, sentences=("HDT", "HDG", "ROT", "GGA", "RMC", "VTG", "ZDA"))
+    ):
         read |= result["values"]
-    ours = signalk(FIXED)
+    ours = signalk(FIXED, earth=earth)
     for path in set(ours) - {"attitude"}:
-        assert read[f"navigation.{path}"] == pytest.approx(ours[path], rel=2e-4), path
+        assert read[f"navigation.{path}"] == pytest.approx(ours[path], rel=2e-4, abs=1e-3 * ("agnetic" in path)), path
     assert read["navigation.datetime"] == FIXED.time_utc
 
 
-def test_signalk_schema_accepts_our_deltas():
-    output, sent = stream(format="signalk"), []
-    for second, solution in enumerate([FIXED, fixed(roll_deg=None), SEARCHING, DARK]):
+def test_signalk_schema_accepts_our_deltas(earth):
+    output, sent = stream(earth, format="signalk"), []
+    for second, solution in enumerate([FIXED, fixed(roll_deg=None, heave_m=0.3, heading_deg=270.0), SEARCHING, DARK]):
         output.update(solution, second)
         sent += output.take(second)
     misspelt = sent[0].replace(b"headingTrue", b"headingTru")
-    *ours, wrong = through_signalk([*sent, misspelt])
+    *ours, wrong = through_node("check.js", [*sent, misspelt])
     assert [result["objections"] for result in ours] == [[]] * 4
     assert wrong["objections"]

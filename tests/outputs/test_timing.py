@@ -84,6 +84,45 @@ def test_the_heading_that_a_listener_holds_follows_a_turn(peak_deg_s, limit_deg)
     assert len(errors_deg) > 2000 and abs(errors_deg).max() < limit_deg
 
 
+def test_the_daemons_verdict_on_age_replaces_the_outputs_own():
+    overdue = False
+    output = stream(sentences=("THS",), overdue=lambda now_s: overdue)
+    output.update(FIXED, 0.0)
+    assert b",A*" in output.take(0.9)[0]
+    overdue = True
+    assert b",V*" in output.take(1.0)[0]
+    overdue = False
+    assert b",V*" in output.take(2.1)[0]
+
+
+def at(tow_s, heading_deg, **changes):
+    return fixed(gps_week=2400, gps_tow_s=tow_s, heading_deg=heading_deg, **{"rate_of_turn_deg_s": 0.0} | changes)
+
+
+def test_an_inertial_solution_outranks_an_older_epoch_until_the_sensor_stops():
+    output = stream(sentences=("HDT",), rate_hz=100)
+    output.update(at(0.0, 10.0), 0.03)
+    output.follow(at(0.14, 20.0, rate_of_turn_deg_s=10.0), 0.14)
+    output.update(at(0.1, 11.0), 0.13)
+    assert heading(*output.take(0.15)) == 20.1
+    output.update(at(0.2, 12.0), 0.23)
+    assert heading(*output.take(0.25)) == 12.0
+
+
+def test_an_inertial_solution_never_outlives_the_verdict_on_the_epochs():
+    output = stream(sentences=("HDT", "XDR"), rate_hz=100)
+    output.update(at(0.0, 10.0), 0.0)
+    output.follow(at(0.15, 10.0), 0.15)
+    output.update(at(0.1, 10.0, status="none"), 0.1)
+    output.follow(at(0.16, 10.0), 0.16)
+    assert output.take(0.16) == []
+    output.update(at(0.2, 10.0), 0.2)
+    output.follow(at(0.3, 10.0), 0.3)
+    assert len(output.take(0.3)) == 2
+    output.follow(at(2.3, 10.0), 2.3)
+    assert output.take(2.3) == []
+
+
 def test_no_burst_follows_a_pause():
     output = stream(sentences=("HDT",))
     output.take(0.0)

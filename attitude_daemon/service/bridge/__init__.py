@@ -1,34 +1,19 @@
 """Runs every `[[output]]`, each in a task of its own, so that one that fails or stalls harms nothing else."""
 
 import asyncio
-import logging
-import time
-from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-import msgspec
-
-from attitude_daemon.config.bridge import OutputSettings
+from attitude_daemon.config.bridge import MAGNETIC_SENTENCES, OutputSettings
 from attitude_daemon.model.motion import Kinematics
 from attitude_daemon.model.solution import Solution
-from attitude_daemon.service.bridge.ports import Port, keep_trying, open_port
+from attitude_daemon.outputs.earth import Earth
+from attitude_daemon.outputs.sonar import KmbStream, UntimedStream
+from attitude_daemon.outputs.targets import library_problem
+from attitude_daemon.service.bridge.output import Output, OutputStatus, PortOutput, Unusable
 
-#: How long a sentence may take to come back to us and still be known as ours.
-_ECHO_MEMORY_S = 10.0
-
-log = logging.getLogger(__name__)
-
-
-class OutputStatus(msgspec.Struct, kw_only=True):
-    target: str
-    format: str
-    ok: bool = False
-    problem: str | None = None
-    messages: int = 0  #: sentences or deltas since the start
-    clients: int | None = None  #: of a TCP server
-    dropped_clients: int | None = None
+__all__ = ["Bridge", "OutputStatus"]
 
 
 class Bridge:
@@ -37,8 +22,19 @@ class Bridge:
         outputs: Sequence[OutputSettings],
         state_directory: Path | None = None,
         kinematics: Callable[[bool], Kinematics] | None = None,
+        overdue: Callable[[float], bool] | None = None,
     ) -> None:
-        self._outputs = [_Output(settings) for settings in outputs]
+        """Loads the libraries that these outputs use, and no others, which may take a second.
+
+        `state_directory` keeps who we are on NMEA 2000. `kinematics` gives those of the newest inertial sample for
+        True, else the latest epoch's. `overdue` says if the latest solution no longer holds at a `time.monotonic()`.
+        """
+        self._state_directory, self._kinematics, self._overdue = state_directory, kinematics, overdue
+        self._earth = _earth_for(outputs)
+        self._outputs: list[Output[Any]] = []
+        for index, settings in enumerate(outputs):
+            self._outputs.append(self._make(settings, sum(one.format == "nmea2000" for one in outputs[: index + 1])))
+        self._targets = [settings.target for settings in outputs]
 
     async def run(self) -> None:
         """Until it is cancelled."""
@@ -52,68 +48,44 @@ class Bridge:
 
     def follow(self, solution: Solution, measured_monotonic_s: float) -> None:
         """Like `publish`, for the solution that an inertial sensor has carried on from the last epoch."""
-        self.publish(solution, measured_monotonic_s)
-
-    def warnings(self) -> list[str]:
-        return []
+        for output in self._outputs:
+            output.stream.follow(solution, measured_monotonic_s)
+            output.wake.set()
 
     def status(self) -> list[OutputStatus]:
         return [output.status() for output in self._outputs]
+
+    def warnings(self) -> list[str]:
+        """Of outputs that work, but give less than they might."""
+        found = [self._earth.warning] if self._earth.warning else []
+        for target, output in zip(self._targets, self._outputs, strict=True):
+            found += [f"output {target}: {warning}" for warning in output.warnings() if warning]
+        return found
 
     def has_sent(self, sentence: bytes) -> bool:
         """Whether this NMEA sentence, without its line end, is one that we sent in the last seconds."""
         return any(sentence in output.sent_s for output in self._outputs)
 
+    def _make(self, settings: OutputSettings, bus_number: int) -> Output[Any]:
+        if problem := library_problem(settings):
+            return Unusable(settings, problem)
+        if settings.format == "nmea2000":
+            from attitude_daemon.service.bridge.bus import BusOutput
 
-class _Output:
-    def __init__(self, settings: OutputSettings) -> None:
+            state_file = self._state_directory and self._state_directory / f"nmea2000-{bus_number}.json"
+            return BusOutput(settings, self._earth, self._overdue, state_file)
+        if settings.format == "kmb":
+            return PortOutput(settings, KmbStream(settings, self._kinematics, self._overdue))
+        if settings.format in ("tss1", "em3000"):
+            return PortOutput(settings, UntimedStream(settings, self._overdue))
         from attitude_daemon.outputs.stream import Stream  # loads pynmeagps
 
-        self.stream, self.wake = Stream(settings), asyncio.Event()
-        self.sent_s: OrderedDict[bytes, float] = OrderedDict()
-        self._settings = settings
-        self._port: Port | None = None  # None after a failure to open
-        self._status = OutputStatus(target=settings.target, format=settings.format)
+        return PortOutput(settings, Stream(settings, self._earth, self._overdue))
 
-    async def run(self) -> None:
-        await keep_trying(f"output {self._settings.target}", self._serve, self._failed)
 
-    def status(self) -> OutputStatus:
-        port = self._port or Port()
-        return msgspec.structs.replace(self._status, clients=port.clients, dropped_clients=port.dropped_clients)
-
-    async def _serve(self) -> None:
-        failed_sending, self._port = self._port is not None, None
-        async with open_port(self._settings.address, self._settings.baud) as port:
-            self._port = port
-            if not failed_sending:  # else only a message that goes out shows that it is mended
-                self._works()
-            while True:
-                self.wake.clear()
-                now_s = time.monotonic()
-                if lines := self.stream.take(now_s, port.queued_s()):
-                    await port.send(lines)
-                    self._note_sent(lines, now_s)
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(self.stream.due_s - time.monotonic()):
-                        await self.wake.wait()
-
-    def _works(self) -> None:
-        if self._status.problem:
-            log.info("output %s works again", self._settings.target)
-        self._status.ok, self._status.problem = True, None
-
-    def _note_sent(self, lines: list[bytes], now_s: float) -> None:
-        self._works()
-        self._status.messages += len(lines)
-        if self._settings.format == "nmea":
-            for sentence in map(bytes.rstrip, lines):
-                self.sent_s[sentence] = now_s
-                self.sent_s.move_to_end(sentence)
-            while next(iter(self.sent_s.values())) < now_s - _ECHO_MEMORY_S:
-                self.sent_s.popitem(last=False)
-
-    def _failed(self, cause: str) -> bool:
-        news = cause != self._status.problem
-        self._status.ok, self._status.problem = False, cause
-        return news
+def _earth_for(outputs: Sequence[OutputSettings]) -> Earth:
+    formats = {settings.format for settings in outputs}
+    sentences = {name for settings in outputs if settings.format == "nmea" for name in settings.sentences}
+    pgns = {pgn for settings in outputs if settings.format == "nmea2000" for pgn in settings.pgns}
+    magnetic = formats & {"signalk", "nmea2000"} or sentences & {*MAGNETIC_SENTENCES, "RMC", "VTG"}
+    return Earth(magnetic=bool(magnetic), geoid="GGA" in sentences or 129029 in pgns)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import os
 import socket
 import time
@@ -10,13 +11,13 @@ from contextlib import asynccontextmanager
 from typing import NoReturn, cast
 
 from attitude_daemon.config.bridge import Address
+from attitude_daemon.service.backlog import unacknowledged
+from attitude_daemon.service.bridge.lateness import HOLD_S, Lateness, discard_on_closing
 from drivers.baud import line_load
 from drivers.links import Link, LinkError, open_link
 
 _RETRY_S = 1.0
 _MOST_CLIENTS = 32
-#: Small, so that a client that has stopped reading shows soon and is left few old headings.
-_SEND_BUFFER_BYTES = 4096
 _CLIENT_PATIENCE_S = 2.0
 _SERIAL_PATIENCE_S = 0.5
 
@@ -64,6 +65,9 @@ class Port:
         """How long a line that is sent now waits for those before it."""
         return 0.0
 
+    def check(self, now_s: float) -> None:
+        """Throws away what has waited too long. Is called on every turn, since a silent output may have some too."""
+
     async def send(self, lines: list[bytes]) -> None:
         raise NotImplementedError
 
@@ -85,21 +89,28 @@ async def open_port(address: Address, baud: int) -> AsyncIterator[Port]:
         finally:
             server.close()
             for client in list(port.connected):
-                client.transport.abort()
+                client.drop()
 
 
 class _SerialPort(Port):
     def __init__(self, link: Link, baud: int) -> None:
         self._link, self._baud = link, baud
-        self._free_s = 0.0
+        self._free_s, self._lateness = 0.0, Lateness(lambda: unacknowledged(link.fileno()))
 
     def queued_s(self) -> float:
         # Worked out, since USB adapters do not tell what they hold.
         return max(self._free_s - time.monotonic(), 0.0)
 
+    def check(self, now_s: float) -> None:
+        if self._lateness.late_s(now_s) > _SERIAL_PATIENCE_S:  # closing the port empties it
+            raise LinkError("the other end takes no data")
+
     async def send(self, lines: list[bytes]) -> None:
-        data = b"".join(lines)
-        self._free_s = time.monotonic() + self.queued_s() + line_load(len(data), self._baud)
+        data, now_s = b"".join(lines), time.monotonic()
+        if self._link.was_changed():
+            raise LinkError("another program changed the port's settings")
+        self._free_s = now_s + self.queued_s() + line_load(len(data), self._baud)
+        self._lateness.note(len(data), self._free_s)
         try:
             async with asyncio.timeout(_SERIAL_PATIENCE_S):
                 await self._link.write(data)
@@ -123,18 +134,19 @@ class _TcpPort(Port):
     def __init__(self) -> None:
         self.connected: set[_Client] = set()
 
+    def check(self, now_s: float) -> None:
+        for client in list(self.connected):
+            if not client.transport.is_closing() and client.lateness.late_s(now_s) > _CLIENT_PATIENCE_S:
+                log.warning("dropped the TCP client at %s: it does not read", client.peer)
+                self.dropped_clients += 1
+                client.drop()
+
     async def send(self, lines: list[bytes]) -> None:
         data, now_s = b"".join(lines), time.monotonic()
         for client in self.connected:
-            if client.transport.is_closing():
-                continue
-            if not client.transport.get_write_buffer_size():
+            if not client.transport.is_closing() and client.lateness.late_s(now_s) <= HOLD_S:
                 client.transport.write(data)
-                client.served_s = now_s
-            elif now_s - client.served_s > _CLIENT_PATIENCE_S:
-                log.warning("dropped the TCP client at %s: it does not read", client.peer)
-                self.dropped_clients += 1
-                client.transport.abort()
+                client.lateness.note(len(data), now_s)
 
 
 class _Client(asyncio.Protocol):
@@ -142,18 +154,32 @@ class _Client(asyncio.Protocol):
 
     def __init__(self, port: _TcpPort) -> None:
         self._port = port
-        self.served_s = 0.0
+        self.lateness = Lateness(lambda: self.transport.get_write_buffer_size() + unacknowledged(self._socket.fileno()))
+        #: When it shut its sending side. Only sending to it shows whether it still listens.
+        self.shut_s = math.inf
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self.transport = cast(asyncio.Transport, transport)
+        self.transport, self._socket = cast(asyncio.Transport, transport), transport.get_extra_info("socket")
         self.peer = (transport.get_extra_info("peername") or ["an unknown address"])[0]
         if self._port.clients >= _MOST_CLIENTS:
-            self.transport.abort()
-            return
-        transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
+            # While there is nothing to send, those that have left must not keep the places.
+            shut = [client for client in self._port.connected if client.shut_s < math.inf]
+            if not shut:
+                self.transport.abort()
+                return
+            min(shut, key=lambda client: client.shut_s).drop()
         self._port.connected.add(self)
         self._port.clients = len(self._port.connected)
+
+    def eof_received(self) -> bool:
+        self.shut_s = time.monotonic()
+        return True
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._port.connected.discard(self)
         self._port.clients = len(self._port.connected)
+
+    def drop(self) -> None:
+        discard_on_closing(self._socket)
+        self.transport.abort()
+        self.connection_lost(None)

@@ -1,8 +1,13 @@
 """The bridge on real sockets and pseudo-terminals."""
 
 import asyncio
+import fcntl
 import json
+import os
 import socket
+import subprocess
+import sys
+import termios
 import time
 from contextlib import asynccontextmanager
 
@@ -12,10 +17,12 @@ from attitude_daemon.config.bridge import OutputSettings
 from attitude_daemon.outputs.signalk import Deltas
 from attitude_daemon.service.bridge import Bridge
 from attitude_daemon.service.bridge import ports as bridge_ports
-from tests.outputs.states import EVERY_SENTENCE, fixed
+from tests.outputs.states import DARK, EVERY_SENTENCE, fixed
 from tests.service.bridge.wires import bound, free_port, plugged_in, running, until, url, waiting
 
 HDT = b"$GNHDT,123.45,T*1A\r\n"
+STEADY = fixed(rate_of_turn_deg_s=0.0)
+TIOCGEXCL = 0x80045440
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +37,7 @@ async def publishing(*tables):
 
     async def solve():
         while True:
-            bridge.publish(fixed(rate_of_turn_deg_s=0.0), time.monotonic())
+            bridge.publish(STEADY, time.monotonic())
             await asyncio.sleep(0.02)
 
     async with running(solve(), bridge.run()):
@@ -66,6 +73,106 @@ def test_a_tcp_client_that_never_reads_is_dropped_and_nobody_waits():
                 await until(lambda: HDT in waiting(reader.fileno()))
 
     asyncio.run(scenario())
+
+
+def test_a_tcp_client_that_shuts_its_sending_side_is_served():
+    async def scenario():
+        port, heard = free_port(socket.SOCK_STREAM), bytearray()
+        async with publishing({"target": f"tcp://:{port}"}) as bridge:
+            await until(lambda: bridge.status()[0].ok)
+            with socket.create_connection(("127.0.0.1", port)) as client:
+                client.shutdown(socket.SHUT_WR)
+                client.setblocking(False)
+                await until(lambda: heard.extend(waiting(client.fileno())) or heard.count(HDT) > 10)
+            await until(lambda: bridge.status()[0].clients == 0)
+
+    asyncio.run(scenario())
+
+
+def test_clients_that_left_while_there_was_no_heading_keep_nobody_out(monkeypatch):
+    monkeypatch.setattr(bridge_ports, "_MOST_CLIENTS", 2)
+
+    async def scenario():
+        port = free_port(socket.SOCK_STREAM)
+        bridge = Bridge([OutputSettings(target=f"tcp://:{port}", sentences=("HDT",))])
+        async with running(bridge.run()):
+            await until(lambda: bridge.status()[0].ok)
+            for _ in range(2):
+                socket.create_connection(("127.0.0.1", port)).close()
+            await until(lambda: bridge.status()[0].clients == 2)
+            await asyncio.sleep(0.05)
+            with socket.create_connection(("127.0.0.1", port)) as client:
+                client.setblocking(False)
+                await until(lambda: bridge.publish(STEADY, time.monotonic()) or HDT in waiting(client.fileno()))
+
+    asyncio.run(scenario())
+
+
+def test_an_output_aimed_at_a_file_says_so_and_leaves_it_alone(tmp_path):
+    (tmp_path / "log").write_text("kept")
+    os.mkfifo(tmp_path / "pipe")
+
+    async def scenario():
+        async with publishing(*({"target": str(tmp_path / name)} for name in ("log", "pipe", "."))) as bridge:
+            await until(lambda: all(status.problem for status in bridge.status()))
+            return [status.problem.partition(":")[0] for status in bridge.status()]
+
+    assert asyncio.run(scenario()) == ["this is a plain file", "this is a named pipe", "this is a folder"]
+    assert (tmp_path / "log").read_text() == "kept"
+
+
+def test_a_serial_line_is_locked_and_gets_its_settings_back(tmp_path):
+    async def scenario():
+        with plugged_in(tmp_path / "autopilot") as far, open(tmp_path / "autopilot", "rb", 0) as other:
+            async with publishing({"target": str(tmp_path / "autopilot")}):
+                await until(lambda: HDT in waiting(far))
+                assert any(fcntl.ioctl(other, TIOCGEXCL, bytes(4)))
+                settings = termios.tcgetattr(other)
+                termios.tcsetattr(other, termios.TCSANOW, [*settings[:4], termios.B9600, termios.B9600, settings[6]])
+                await until(lambda: termios.tcgetattr(other)[5] == termios.B460800)
+
+    asyncio.run(scenario())
+
+
+def test_a_serial_line_that_holds_its_bytes_back_is_emptied_even_while_we_are_silent(tmp_path, monkeypatch):
+    """As flow control or a Bluetooth link does. A pseudo-terminal never does, so the kernel's count is made up."""
+    monkeypatch.setattr(bridge_ports, "unacknowledged", lambda descriptor: len(HDT))
+
+    async def scenario():
+        bridge = Bridge([OutputSettings(target=str(tmp_path / "autopilot"), sentences=("HDT",))])
+        with plugged_in(tmp_path / "autopilot") as far:
+            async with running(bridge.run()):
+                await until(lambda: bridge.publish(STEADY, time.monotonic()) or waiting(far))
+                bridge.publish(DARK, time.monotonic())
+                assert await until(lambda: bridge.status()[0].problem) == "the other end takes no data"
+
+    asyncio.run(scenario())
+
+
+def test_a_full_serial_line_skips_a_turn_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(bridge_ports, "line_load", lambda size, baud: 0.25)
+
+    async def scenario():
+        with plugged_in(tmp_path / "autopilot") as far:
+            async with publishing({"target": str(tmp_path / "autopilot"), "sentences": ["HDT"]}) as bridge:
+                began_s = time.monotonic()
+                assert "the line is full" in (await until(bridge.warnings))[0]
+                await asyncio.sleep(0.3)
+                assert 0.25 * waiting(far).count(HDT) < time.monotonic() - began_s + 1
+
+    asyncio.run(scenario())
+
+
+def test_only_the_libraries_that_the_outputs_use_are_loaded():
+    script = """if True:
+        import sys
+        from attitude_daemon.config.bridge import OutputSettings
+        from attitude_daemon.service.bridge import Bridge
+        for sentence in ("HDT", "HDG", "GGA"):
+            Bridge([OutputSettings(target="udp://:1", sentences=(sentence,))])
+            print(*sorted({"pygeomag", "sidereon", "nmea2000", "can"} & sys.modules.keys()))
+    """
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "\npygeomag\npygeomag sidereon\n"
 
 
 def test_a_tcp_server_binds_to_loopback_and_waits_for_a_port_in_use():

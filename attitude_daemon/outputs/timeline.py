@@ -1,0 +1,108 @@
+"""What holds now: the newest solution, whether it still counts, and where the vessel has moved to since."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from statistics import median_low
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from attitude_daemon.model.solution import Solution
+from attitude_daemon.outputs.prediction import WHITE_SHARE, HeadingPredictor, WavePredictor
+from drivers.gpstime import WEEK_S
+
+#: Without the daemon's verdict, a solution is stale once the next is this much overdue. With it or not, at this age.
+_OVERDUE_S, _OLDEST_S = 0.5, 2.0
+#: An inertial sensor that has been silent for this long no longer outranks the epochs.
+_INERTIAL_HOLDS_S = 0.3
+_ANGLES = ("heading_deg", "pitch_deg", "roll_deg", "heading_sd_deg", "pitch_sd_deg", "roll_sd_deg")
+
+
+class _Wave(NamedTuple):
+    """A quantity that the waves move. The numbers are in its unit."""
+
+    sd_field: str
+    seaway: float  #: its amplitude on a lively day
+    least_noise: float  #: from one value to the next, where a filter or carrier phase alone gives them
+    tolerance: float  #: it is withheld if predicting adds more error than this, and than twice its own deviation
+
+
+_WAVES = {
+    "roll_deg": _Wave("roll_sd_deg", 10.0, 0.005, 0.5),
+    "pitch_deg": _Wave("pitch_sd_deg", 5.0, 0.005, 0.5),
+    "heave_m": _Wave("heave_sd_m", 1.0, 0.003, 0.1),
+}
+
+
+class Timeline:
+    """Times are seconds of any steady clock."""
+
+    def __init__(self, waves: bool, overdue: Callable[[float], bool] | None = None) -> None:
+        """Tilt and heave are predicted only with `waves`. `overdue` says whether the latest epoch no longer holds."""
+        self.solution, self.measured_s = Solution(), -math.inf
+        self.inertial = False  #: whether the sensor has carried that solution on from an epoch
+        self._overdue, self._epoch_valid, self._epoch_s = overdue, False, -math.inf
+        self._intervals_s: deque[float] = deque([0.0], maxlen=5)
+        self._steps_s: deque[float] = deque([0.0], maxlen=5)
+        self._heading = HeadingPredictor()
+        self._waves = {name: WavePredictor(wave.seaway) for name, wave in _WAVES.items() if waves}
+
+    @property
+    def step_s(self) -> float:
+        """The usual time from one solution to the next, by their own times."""
+        return median_low(self._steps_s)
+
+    def update(self, solution: Solution, measured_s: float) -> bool:
+        """Takes an epoch's solution. False if the sensor has already told of a later moment."""
+        self._intervals_s.append(max(measured_s - self._epoch_s, 0.0))
+        self._epoch_valid, self._epoch_s = solution.valid, measured_s
+        followed = self.inertial and measured_s - self.measured_s < _INERTIAL_HOLDS_S
+        if solution.valid and followed and instant_gps_s(solution) <= instant_gps_s(self.solution):
+            return False
+        self._take(solution, measured_s, inertial=False)
+        return True
+
+    def follow(self, solution: Solution, measured_s: float) -> bool:
+        """Takes one that an inertial sensor has carried on. False if it is no news, or the last epoch was not valid."""
+        if not self._epoch_valid or instant_gps_s(solution) <= instant_gps_s(self.solution):
+            return False
+        self._take(solution, measured_s, inertial=True)
+        return True
+
+    def stale(self, now_s: float) -> bool:
+        age_s = now_s - self._epoch_s
+        overdue = self._overdue(now_s) if self._overdue else age_s > median_low(self._intervals_s) + _OVERDUE_S
+        return overdue or age_s > _OLDEST_S
+
+    def predicted(self, ahead_s: float) -> Solution:
+        """The newest solution, with its heading, tilt and heave moved on. What is too uncertain by then is unknown."""
+        changes: dict[str, float | None] = {}
+        if self.solution.heading_deg is not None:
+            changes["heading_deg"] = self._heading.heading_deg(ahead_s)
+        for name, predictor in self._waves.items():
+            if getattr(self.solution, name) is not None:
+                wave, (value, added_sd) = _WAVES[name], predictor.predict(ahead_s)
+                sd = getattr(self.solution, wave.sd_field) or 0.0
+                known = added_sd <= max(wave.tolerance, 2 * sd)
+                changes[name], changes[wave.sd_field] = (value, math.hypot(sd, added_sd)) if known else (None, None)
+        return replace(self.solution, **changes)
+
+    def _take(self, solution: Solution, measured_s: float, inertial: bool) -> None:
+        if not solution.valid:
+            solution = replace(solution, rate_of_turn_deg_s=None, **dict.fromkeys(_ANGLES))
+        if (step_s := instant_gps_s(solution) - instant_gps_s(self.solution)) > 0:
+            self._steps_s.append(step_s)
+        self.solution, self.measured_s, self.inertial = solution, measured_s, inertial
+        self._heading.update(solution, inertial)
+        for name, predictor in self._waves.items():
+            wave = _WAVES[name]
+            sd = 0.0 if inertial or name == "heave_m" else getattr(solution, wave.sd_field) or 0.0
+            predictor.update(
+                instant_gps_s(solution), getattr(solution, name), WHITE_SHARE * sd**2 + wave.least_noise**2
+            )
+
+
+def instant_gps_s(solution: Solution) -> float:
+    """NaN if it has no time, so that it is neither before nor after another."""
+    return math.nan if solution.gps_tow_s is None else (solution.gps_week or 0) * WEEK_S + solution.gps_tow_s

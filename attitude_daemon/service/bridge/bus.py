@@ -1,0 +1,144 @@
+"""An `[[output]]` of NMEA 2000 at work: the data and the device joined to a gateway."""
+
+import asyncio
+import logging
+import math
+import random
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from attitude_daemon.config.bridge import OutputSettings
+from attitude_daemon.outputs.earth import Earth
+from attitude_daemon.outputs.nmea2000.device import ADDRESSES, NO_ADDRESS, Device
+from attitude_daemon.outputs.nmea2000.messages import Message
+from attitude_daemon.outputs.nmea2000.stream import BusStream
+from attitude_daemon.service.bridge.gateways import STALLED, Gateway, open_gateway
+from attitude_daemon.service.bridge.lateness import HOLD_S
+from attitude_daemon.service.bridge.output import Output
+from drivers.writing import write_file
+
+#: Most devices begin at the low addresses, so fewer contest this one.
+_FIRST_ADDRESS = 60
+_UNIQUE_NUMBERS = 2**21 - 3  # the last three mean "not available" and the like
+#: A request wants its answer within 0.2 s, whatever the rate of the data.
+_TURN_S = 0.1
+_PROBE_S = 1.0
+_ANSWER_S = 5.0
+_SAVE_AGAIN_S = 60.0
+
+log = logging.getLogger(__name__)
+
+
+class _Identity(msgspec.Struct, frozen=True):
+    """Plotters remember their sources by the number, and a bus settles sooner if each takes its old address."""
+
+    unique_number: Annotated[int, Meta(ge=0, lt=_UNIQUE_NUMBERS)]
+    address: Annotated[int, Meta(ge=0, lt=ADDRESSES)]
+
+
+class BusOutput(Output[Message]):
+    def __init__(
+        self, settings: OutputSettings, earth: Earth, overdue: Callable[[float], bool] | None, state_file: Path | None
+    ) -> None:
+        stream = BusStream(settings, earth, overdue)
+        super().__init__(settings, stream)
+        self._state_file, self._saved = state_file, _load(state_file) if state_file else None
+        identity = self._saved or _Identity(random.SystemRandom().randrange(_UNIQUE_NUMBERS), _FIRST_ADDRESS)
+        self._number = identity.unique_number
+        self._device = Device(identity.unique_number, identity.address, settings.pgns, stream.answer)
+        self._doubt: str | None = None
+        self._unsaved: str | None = None
+
+    async def run(self) -> None:
+        await asyncio.gather(super().run(), self._keep_saving())
+
+    def warnings(self) -> list[str | None]:
+        return [self._doubt if self._status.ok else None, self._unsaved]
+
+    async def _serve(self) -> None:
+        async with open_gateway(self._settings) as gateway:
+            self._device.join()
+            tasks = [asyncio.create_task(job(gateway)) for job in (self._listen, self._speak)]
+            try:
+                await asyncio.gather(*tasks)
+            finally:
+                for task in tasks:
+                    task.cancel()
+                await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _listen(self, gateway: Gateway) -> None:
+        while True:
+            for message in await gateway.receive():
+                if self._device.hear(message):
+                    self.wake.set()
+            await asyncio.sleep(0)  # a gateway that always has more must not keep the loop
+
+    async def _speak(self, gateway: Gateway) -> None:
+        """Data is made afresh on each turn and never kept, so a gateway that returns gets none that is old."""
+        opened_s, probe_s, stalled = time.monotonic(), math.inf, False
+        while True:
+            now_s = time.monotonic()
+            data = self.stream.take(now_s)
+            self._doubt = gateway.doubt if now_s - opened_s > _ANSWER_S else None
+            if gateway.late_s(now_s) <= HOLD_S:
+                if stalled:  # the bus may have changed meanwhile
+                    self._device.join()
+                probe_s, stalled = math.inf, False
+                await self._send(gateway, data, now_s)
+            elif now_s < probe_s:
+                probe_s = min(probe_s, now_s + _PROBE_S)
+            else:
+                probe_s, stalled = now_s + _PROBE_S, True
+                self._fault(STALLED)
+                self._device.join()
+                await gateway.probe(self._device.take(now_s))
+            await self._wait(_TURN_S)
+
+    async def _send(self, gateway: Gateway, data: list[Message], now_s: float) -> None:
+        device = self._device
+        ready = gateway.has_address or device.ready(now_s)
+        messages = data if gateway.has_address else device.take(now_s) + (device.signed(data) if ready else [])
+        await gateway.send(messages)
+        self._status.messages += len(messages)
+        if ready:
+            self._works()
+            self._status.bus_address = None if gateway.has_address else device.address
+        elif device.address == NO_ADDRESS:
+            self._fault("every address on the bus is taken")
+
+    def _fault(self, cause: str) -> None:
+        if self._failed(cause):
+            log.warning("output %s: %s", self._settings.target, cause)
+
+    async def _keep_saving(self) -> None:
+        while self._state_file:
+            address = self._status.bus_address
+            if address is not None and (identity := _Identity(self._number, address)) != self._saved:
+                try:
+                    await asyncio.to_thread(_save, self._state_file, identity)
+                    self._saved, self._unsaved = identity, None
+                except OSError as error:
+                    self._unsaved = f"cannot keep its address in {self._state_file}: {error.strerror}"
+                    await asyncio.sleep(_SAVE_AGAIN_S)
+            await asyncio.sleep(2 * _TURN_S)
+
+
+def _load(path: Path) -> _Identity | None:
+    try:
+        with path.open("rb") as file:
+            return msgspec.json.decode(file.read(1000), type=_Identity)
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except (OSError, ValueError, msgspec.MsgspecError) as error:
+        log.warning("%s cannot be read (%s), so plotters will see a new device", path, error)
+    return None
+
+
+def _save(path: Path, identity: _Identity) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_file(path, msgspec.json.encode(identity))
