@@ -104,7 +104,7 @@ class _Table:
                 raise InputError(f"{path}: line {number}: the column {name} is {'repeated' if count else 'missing'}")
         self._places, self._factors = [place for place, _ in columns], np.array([factor for _, factor in columns])
         self._good = self._bad = 0
-        self._first_fault = ""
+        self._first_fault = self._first_blank = ""
         self._last_gps_s = -math.inf
         self._after_jump: NDArray[np.float64] | None = None
 
@@ -120,6 +120,8 @@ class _Table:
             self._number += len(block)
             self._refuse_over(100 + self._good)
         self._refuse_over(min(2, self._good) + self._good / 20)
+        if self._first_blank and not self._good:
+            raise InputError(self._first_blank)
         if self._bad:
             _log.warning("%s; rows left out: %d", ascii(self._first_fault)[1:-1], self._bad)
 
@@ -155,6 +157,7 @@ class _Table:
         for index, place in enumerate(self._places):
             text = cells[place].strip()
             if text.lower() in NOTHING:
+                self._first_blank = self._first_blank or f"{self._path}: line {number}: {_COLUMNS[index]}: no value"
                 return None
             try:
                 row.append(to_number(re.sub(r"[.,](?=\d{3}$)(?<=^\d.)", "", text) if index == 0 else text))

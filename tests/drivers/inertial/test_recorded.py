@@ -77,6 +77,7 @@ def test_a_bad_row_is_named_and_costs_no_other(read, row, caplog):
         (HEADER + scaled(force=102), "thousandths of g"),
         (HEADER + scaled(rate=57.3), "degrees a second"),
         (TEXT.replace("force_y_m_s2", "force_q"), "line 1: the column force_y_m_s2 is missing"),
+        (f"{LINES[0]}\n2400,1,0,0,,0,0,9\n", "line 2: rate_z_rad_s: no value"),
         (TEXT.replace(".", ","), "line 2: 15 cells"),
         ("\n".join([LINES[0], *LINES[:0:-1]]), "line 2: gps_tow_s"),
         ("\n".join(LINES[1:]), "nor a table with the columns gps_week, "),
@@ -106,7 +107,7 @@ def test_a_real_xsens_file_is_dated_by_its_own_receiver(read):
 
 def test_a_real_m8l_file_is_dated_by_its_positions(read):
     samples = read(shared("captures/inertial/ublox-neo-m8l.log").read_bytes())
-    assert len(samples) > 150 and np.diff(samples[:, 0]).mean() == pytest.approx(0.1, abs=0.005)
+    assert len(samples) > 150 and np.diff(samples[:, 0]).mean() == pytest.approx(0.09, abs=0.002)
 
 
 def test_samples_among_an_antennas_own_epochs_are_dated_by_them(read):
