@@ -1,4 +1,4 @@
-"""The tables of docs/rotate.md: `python -m tests.benchmarks.rotation`."""
+"""The figures of docs/evidence/commissioning.md: `python -m tests.benchmarks.rotation`."""
 
 from collections import Counter
 from dataclasses import replace

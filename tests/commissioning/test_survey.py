@@ -112,11 +112,6 @@ def test_a_tape_in_another_unit_is_named_and_still_gives_the_axes(mast, unit, un
     assert [f"fit as {unit}" in note for note in found.notes] == [True]
 
 
-def test_the_course_is_given_in_the_axes_of_the_result():
-    found = surveyed(sampled(**STRONG)[0], [(0, 0, 0), (0.866, 0.5, 0)])
-    assert found.course_bearing_deg == pytest.approx(30, abs=10)
-
-
 def test_swapped_sources_of_a_small_array_do_not_pass_for_a_poor_tape():
     sampler, true_m = sampled(**STRONG | {"positions_m": ((0, 0, 0), (0.6, 0, 0), (0.6, 0.4, 0), (0, 0.4, -0.2))})
     with pytest.raises(NoSurvey, match="sources of b and c swapped"):

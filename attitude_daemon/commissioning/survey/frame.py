@@ -116,16 +116,11 @@ def _judge_tilt(down: Floats) -> list[str]:
     return [f"{finding}: if it did not, check that `down` counts downwards"] if tilt_deg > _NOTED_TILT_DEG else []
 
 
-def course_bearing_deg(positions_m: Floats, fixes: Fixes) -> float | None:
-    """Clockwise from the forward axis of these positions, within 180 degrees either way."""
+def _judge_bow(positions_m: Floats, fixes: Fixes) -> list[str]:
     offsets = (positions_m - positions_m[0])[:, :2] @ [1, 1j]
     furthest = int(np.abs(offsets).argmax())
     bearing_deg = _bearing_from_course_deg(fixes, furthest)
-    return None if bearing_deg is None else signed_degrees(float(np.angle(offsets[furthest], deg=True)) - bearing_deg)
-
-
-def _judge_bow(positions_m: Floats, fixes: Fixes) -> list[str]:
-    off_deg = abs(course_bearing_deg(positions_m, fixes) or 0.0)
+    off_deg = 0.0 if bearing_deg is None else abs(signed_degrees(bearing_deg - np.angle(offsets[furthest], deg=True)))
     finding = f"by the configured positions the bow pointed {off_deg:.0f} degrees off the course"
     return [f"{finding}: are sources swapped?"] if off_deg > 2 * _DRIFT_ANGLE_DEG else []
 

@@ -8,7 +8,7 @@ import numpy as np
 from attitude_daemon.commissioning.rotations import mounting_matrix
 from attitude_daemon.commissioning.survey.candidates import FEWEST_DOUBLE_DIFFERENCES
 from attitude_daemon.commissioning.survey.fixes import Fixes, fix_all
-from attitude_daemon.commissioning.survey.frame import course_bearing_deg, in_vessel_axes
+from attitude_daemon.commissioning.survey.frame import in_vessel_axes
 from attitude_daemon.commissioning.survey.lengths import Peak, find_spectrum
 from attitude_daemon.commissioning.survey.samples import NoSurvey, Sample, Sampler
 from attitude_daemon.commissioning.survey.shape import Shape, mean_shape
@@ -33,8 +33,6 @@ class Survey(NamedTuple):
     epochs: int
     duration_s: float
     notes: list[str]
-    #: Where the vessel went, clockwise from the positions' forward axis. None unless it made way steadily.
-    course_bearing_deg: float | None = None
 
 
 def survey_of(config: Config, sampler: Sampler) -> Survey:
@@ -63,9 +61,7 @@ def survey(
         shape, fixes = _measure(names, samples, taped_m)
     positions_m, notes = in_vessel_axes(names, shape, fixes, taped_m)
     gps_s = fixes.gps_s[shape.kept]
-    positions_m = positions_m @ to_vessel
-    course_deg = course_bearing_deg(positions_m, fixes)
-    return Survey(positions_m, shape.length_sds_m, len(gps_s), float(np.ptp(gps_s)), notes, course_deg)
+    return Survey(positions_m @ to_vessel, shape.length_sds_m, len(gps_s), float(np.ptp(gps_s)), notes)
 
 
 class _TooWeak(NoSurvey):
