@@ -5,7 +5,7 @@ import itertools
 import logging
 import math
 from collections.abc import Callable, Iterator
-from typing import get_args, get_type_hints
+from typing import TYPE_CHECKING, get_args, get_type_hints
 
 from msgspec.structs import replace
 
@@ -18,13 +18,14 @@ from attitude_daemon.solver.fields import Calendar
 from attitude_daemon.streams.aligner import SILENT_INTERVALS, TOLERANCE_S, Group
 from attitude_daemon.streams.intake import Intake, Item
 from attitude_daemon.streams.playback import Playback
-from attitude_daemon.streams.sample_tape import SampleTape
 from drivers.errors import InputError
 from drivers.files import read_ephemerides
-from drivers.inertial.recorded import read_samples
 from drivers.inertial.samples import Samples, Step
 from drivers.records import Ephemeris, Epoch
 from drivers.sources import source_kind
+
+if TYPE_CHECKING:
+    from attitude_daemon.streams.sample_tape import SampleTape
 
 Progress = Callable[[float], None]
 
@@ -109,7 +110,10 @@ class Pipeline:
         #: The samples of a recorded [imu], which each step takes as they fall due.
         self.tape: SampleTape | None = None
         if config.imu and config.imu.is_recorded:
-            self.tape = SampleTape(read_samples(config.imu.source, config.imu.protocol))
+            from attitude_daemon.streams import sample_tape
+            from drivers.inertial.recorded import read_samples
+
+            self.tape = sample_tape.SampleTape(read_samples(config.imu.source, config.imu.protocol))
 
     def take(self, item: Item) -> Solution | None:
         """The solution of a group; None for an ephemeris."""
