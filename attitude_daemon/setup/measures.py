@@ -1,0 +1,109 @@
+"""Lengths and directions as people type them. Each fault is a ValueError."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+
+from attitude_daemon.config.motion import UNIT_VECTORS
+
+_UNITS_M = {
+    r"m|met(er|re)s?": 1.0,
+    r"cm|centimet(er|re)s?": 0.01,
+    r"mm|millimet(er|re)s?": 0.001,
+    r"ft|foot|feet|'": 0.3048,
+    r"in|inch(es)?|\"": 0.0254,
+}
+_DIRECTIONS: dict[str, Sequence[int]] = {
+    word: UNIT_VECTORS[direction]
+    for direction in UNIT_VECTORS
+    for word in {
+        "forward": ("forward", "forwards", "fwd", "ahead"),
+        "aft": ("aft", "astern", "back", "behind"),
+        "starboard": ("starboard", "stbd", "right"),
+        "port": ("port", "left"),
+        "down": ("down", "below", "lower"),
+        "up": ("up", "above", "higher"),
+    }[direction]
+}
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)"
+_TERM = re.compile(
+    rf"(?P<sign>[-+]?)(?P<size>{_NUMBER}) ?(?:"
+    rf"(?:ft|foot|feet|') ?(?P<inches>{_NUMBER}) ?(?:inches|inch|in|\")"
+    rf"|(?P<unit>(?:{'|'.join(_UNITS_M)})(?![a-z])))?\.?"
+    rf"(?: ?(?:to )?(?P<way>{'|'.join(_DIRECTIONS)})\b)?"
+    r"(?: ?[,;] ?(?:and )?| and | |$)"
+)
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u2018\u2019\u2032\u201c\u201d", "--'''\"\"")
+#: Longer than any ship.
+_FURTHEST_M = 500.0
+_MOST_LETTERS = 200
+_POINTS = ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"]
+
+
+def read_offset(text: str, axes: int = 3) -> tuple[float, ...]:
+    """Forward, starboard and, with three axes, down in metres: "2 m aft, 1 ft 3 in to port" or "-2, -0.381"."""
+    text = _plain(text).strip("[]() ")
+    if re.search(r"[1-9],\d{3} ?mm", text):
+        raise ValueError("write thousands without a comma")
+    readings = set()
+    for spelling in (text, re.sub(r"(?<=\d),(?=\d)", ".", text)):
+        with suppress(ValueError):
+            readings.add(_offset(spelling, axes))
+    if len(readings) != 1:
+        example = "2 m aft, 30 cm to port, 5 ft below" if axes == 3 else "1.2 m forward, 30 cm to starboard"
+        raise ValueError(f"write it like this: {example}")
+    offset_m = readings.pop()
+    if (furthest_m := max(map(abs, offset_m))) > _FURTHEST_M:
+        raise ValueError(f"that is {furthest_m:g} m; give the unit, such as cm or mm")
+    return offset_m
+
+
+def read_heading(text: str) -> float | None:
+    """Degrees or a point of the compass. None for "unknown"."""
+    text = _plain(text)
+    if text in ("unknown", "?"):
+        return None
+    point = re.sub(r"(?<=[ns])o[ru]th|(?<=[ew])[ae]st|[- ]", "", text)
+    if point in _POINTS:
+        return 22.5 * _POINTS.index(point)
+    found = re.fullmatch(r"(\d{1,3}(?:[.,]\d*)?) ?(?:°|o|deg|degrees)? ?(?:t|m|true|magnetic)?", text)
+    if not found or (heading_deg := float(found[1].replace(",", "."))) > 360:
+        raise ValueError("give degrees from 0 to 360, a point such as SW, or unknown")
+    return heading_deg
+
+
+def _plain(text: str) -> str:
+    if len(text) > _MOST_LETTERS:
+        raise ValueError(f"that is over {_MOST_LETTERS} letters")
+    return " ".join(unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).replace("''", '"').lower().split())
+
+
+def _offset(text: str, axes: int) -> tuple[float, ...]:
+    terms = list(_TERM.finditer(text))
+    if not terms or "".join(term[0] for term in terms) != text:
+        raise ValueError
+    lengths_m = [_length_m(term) for term in terms]
+    # In "120, 30 cm" the first number might be metres or centimetres.
+    if len({bool(term["unit"] or term["inches"]) for term in terms if float(term["size"])}) > 1:
+        raise ValueError
+    if not any(term["way"] for term in terms):
+        if len(terms) != axes:
+            raise ValueError
+        return tuple(lengths_m)
+    along: dict[int, float] = {}
+    for term, length_m in zip(terms, lengths_m, strict=True):
+        if term["sign"] or not term["way"]:
+            raise ValueError
+        axis, sign = next((axis, sign) for axis, sign in enumerate(_DIRECTIONS[term["way"]]) if sign)
+        if axis in along or axis >= axes:
+            raise ValueError
+        along[axis] = sign * length_m
+    return tuple(along.get(axis, 0.0) for axis in range(axes))
+
+
+def _length_m(term: re.Match[str]) -> float:
+    unit = "ft" if term["inches"] else term["unit"] or "m"
+    unit_m = next(unit_m for names, unit_m in _UNITS_M.items() if re.fullmatch(names, unit))
+    length_m = unit_m * (float(term["size"]) + float(term["inches"] or 0) / 12)
+    return -length_m if term["sign"] == "-" else length_m

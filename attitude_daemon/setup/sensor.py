@@ -1,0 +1,125 @@
+"""The `[imu]` table: which sensor, where it is, and how it lies."""
+
+import asyncio
+import re
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from msgspec.structs import replace
+
+from attitude_daemon.commissioning.rotations import mounting_matrix
+from attitude_daemon.config import Config
+from attitude_daemon.config.motion import UNIT_VECTORS, ImuSettings
+from attitude_daemon.model.motion import Axes
+from attitude_daemon.setup.axes import axes_by_motion, upright_axes
+from attitude_daemon.setup.dialogue import Dialogue, Flags, Refusal, choice
+from attitude_daemon.setup.listening import Fix, try_solver
+from attitude_daemon.setup.measures import read_offset
+from attitude_daemon.setup.ports import Port, candidates, device_of, examine, lasting_name
+from drivers.gpstime import WEEK_S
+from drivers.inertial.port import Heard, sample_sensor
+from drivers.links import LinkError
+
+#: Two or three rolls of a small vessel.
+_WATCH_S = 20.0
+_FEWEST_SAMPLES = 20
+_WITH_SENSOR_INSIDE = re.compile(r"F9[RK]|M[89][ULV]")
+
+
+def find_sensor(config: Config, ports: Sequence[Port] | None, flags: Flags, dialogue: Dialogue) -> ImuSettings | None:
+    """`ports` is None when the array was kept, and so none has been examined."""
+    earlier = config.imu
+    if ports is None and not (flags.imu or flags.imu_position or flags.imu_axes):
+        if earlier and dialogue.confirm(f"Keep the inertial sensor on {earlier.source} as it is?", None, True):
+            return earlier
+        if not dialogue.confirm("Look for an inertial sensor?", None, False):
+            return None
+    elif ports is None and earlier:
+        ports = []
+    if (source := _choose(config, earlier, ports, flags, dialogue)) is None:
+        return None
+    if earlier and device_of(earlier.source) != device_of(source):
+        earlier = None
+    origin_m, to_vessel = np.array(config.positions_m[0]), mounting_matrix(config.mounting)
+    offered = earlier and ", ".join(f"{part:z.2f}" for part in to_vessel @ (earlier.position - origin_m))
+    question = f"Where is the sensor from the antenna {config.names[0]}, such as 2 m aft, 30 cm to port, 5 ft below?"
+    offset_m = dialogue.ask(question, read_offset, "--imu-position", flags.imu_position, offered)
+    position = tuple((origin_m + offset_m @ to_vessel).round(3).tolist())
+    settings = earlier or ImuSettings(source=source, position=position, axes=("forward", "starboard", "down"))
+    settings = replace(settings, source=source, position=position, configure=True)
+    return replace(settings, axes=_find_axes(config, settings, earlier and earlier.axes, flags, dialogue))
+
+
+def _choose(
+    config: Config, earlier: ImuSettings | None, ports: Sequence[Port] | None, flags: Flags, dialogue: Dialogue
+) -> str | None:
+    def read(text: str) -> str | None:
+        if text.lower() in ("none", "no", "n"):
+            return None
+        source = next((one for number, one in enumerate(found, 1) if text == str(number)), None) or lasting_name(text)
+        # An antenna's source must be spelt as in its own table.
+        return next((one for one in config.sources if device_of(one) == device_of(source)), source)
+
+    found: list[str] = []
+    if flags.imu:
+        return dialogue.ask("", read, "--imu", flags.imu)
+    if ports is None:
+        examine(ports := candidates(flags.device, config, config.sources), dialogue)
+    inside = [port for port in ports if port.source in config.sources and _WITH_SENSOR_INSIDE.search(port.model or "")]
+    found += [lasting_name(earlier.source)] if earlier else []
+    found += [port.source for port in ports if (port.kind == "sensor" or port in inside) and port.source not in found]
+    if not found:
+        return None
+    dialogue.say("", "Inertial sensors:", *(f"  {number}  {source}" for number, source in enumerate(found, 1)))
+    if not (dialogue.interactive or earlier or flags.imu_position):
+        dialogue.say("None is used, since --imu-position does not say where it is.")
+        return None
+    return dialogue.ask("Which shall the compass use? Give its number, or none.", read, "--imu", None, "1")
+
+
+def _find_axes(config: Config, settings: ImuSettings, earlier: Axes | None, flags: Flags, dialogue: Dialogue) -> Axes:
+    dialogue.say(f"Watching the sensor for {_WATCH_S:g} s. If the vessel lies still, rock it.")
+    try:
+        heard, fixes = asyncio.run(_watch(config, settings))
+        if len(heard.samples) < _FEWEST_SAMPLES:
+            raise ValueError("it sends no rates and forces")
+        possible = upright_axes(heard.samples)
+    except (LinkError, ValueError) as error:
+        fault = f"the inertial sensor on {settings.source}: {error}"
+        raise Refusal(f"{fault}. Mend that, or go on without it, with --imu none") from None
+    if fixes:
+        samples, solutions = heard.samples.copy(), [fix.solution for fix in fixes]
+        # The epoch that came soonest tells best how the two clocks differ.
+        samples["gps_s"] += max((one.gps_week or 0) * WEEK_S + (one.gps_tow_s or 0) - at_s for one, at_s in fixes)
+        positions_m = np.array(config.positions_m) @ mounting_matrix(config.mounting).T
+        if axes := axes_by_motion(possible, samples, solutions, positions_m):
+            dialogue.say(f"By the vessel's motion, its x, y and z point {', '.join(axes)}.")
+            if flags.imu_axes is None:
+                return axes
+            possible = [axes]
+    level = "y" if possible[0][0] in ("up", "down") else "x"
+    question = f"Which way does the arrow of its {level} axis point: forward, aft, port or starboard?"
+    default = ", ".join(earlier) if earlier in possible else None
+    return dialogue.ask(question, partial(read_axes, possible=possible), "--imu-axes", flags.imu_axes, default)
+
+
+def read_axes(text: str, possible: Sequence[Axes]) -> Axes:
+    """All three directions, or that of the first level axis."""
+    words = tuple(map(choice(UNIT_VECTORS), re.findall(r"[^\W\d]+", text)))
+    for axes in possible:
+        if words in (axes, (next(word for word in axes if word not in ("up", "down")),)):
+            return axes
+    raise ValueError(f"by what it measures, its x, y and z point {'; or '.join(map(', '.join, possible))}")
+
+
+async def _watch(config: Config, settings: ImuSettings) -> tuple[Heard, list[Fix]]:
+    sampling = sample_sensor(settings.source, _WATCH_S, settings.protocol, settings.baud, True, settings.rate_hz)
+    if settings.source in config.sources:  # a port has one reader
+        return await sampling, []
+    sensor = asyncio.create_task(sampling)
+    try:
+        fixes = await try_solver(replace(config, imu=None), lambda _: sensor.done())
+    except Refusal:
+        fixes = []
+    return await sensor, fixes

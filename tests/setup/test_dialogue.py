@@ -1,0 +1,165 @@
+"""The whole command, against simulated receivers."""
+
+import math
+import os
+import signal
+import threading
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from attitude_daemon.config import load_config
+from attitude_daemon.simulate import Scenario, Voyage
+from attitude_daemon.simulate.inertial import Inertial
+from attitude_daemon.simulate.inertial_wire import SensorPlayer
+from tests.service.harness import attitude
+from tests.setup.rig import Equipment, Terminal, boxed, covered, moored, script
+
+PRESENT = """\
+# Sloop "Tern"
+[[antenna]]
+name = "pushpit"  # the grey one
+source = "{0}"
+position = [-4.0, 0.5, -2.0]
+protocol = "ubx"
+
+[[antenna]]
+name = "arch"
+source = "{1}"
+position = [-3.0, 0.5, -2.0]
+
+# Found against the transit at the harbour mouth.
+[mounting]
+heading_deg = 1.5
+
+[solver]
+elevation_mask_deg = 12
+
+[[output]]
+target = "udp://127.0.0.1:10110"  # the laptop
+talker = "HE"
+"""
+
+
+def devices(*paths):
+    return [word for path in paths for word in ("--device", path)]
+
+
+def test_a_skipper_who_confuses_the_antennas_and_is_interrupted_still_gets_the_right_config(tmp_path):
+    output = tmp_path / "vessel.toml"
+    fleet = boxed(moored(200.0), tmp_path, ["ubx", "ubx-uart2"])
+    aft, forward, second_port = *fleet.receivers, fleet.add_port(0, "ubx-uart2")
+    with fleet, closing(Equipment(tmp_path / "autopilot")) as autopilot:
+        flags = ["--output", output, *devices(forward.path, autopilot.path, aft.path, second_port.path)]
+        with Terminal(*flags) as terminal:
+            terminal.answer("tty2 is silent", "y")
+            terminal.answer("autopilot is silent")
+            terminal.answer("tty3 is silent", "Yes")
+            terminal.expect("is another port of the receiver")
+            terminal.answer("How do the two antennas stand", "a")
+            terminal.answer(r"answer along, across or other\s+How do", "along")
+            terminal.answer("Which is the forward one", "2")
+            terminal.expect("Listening until the next look")
+            terminal.answer("where does the bow point", "SSW")
+            terminal.expect("the heading is 20 degrees.*are the two antennas swapped")
+            terminal.answer("How do the two antennas stand", "along")
+            terminal.answer("Which is the forward one")
+            terminal.expect("Now cover")
+            with covered(forward):
+                terminal.answer("the forward antenna")
+                terminal.expect("Uncover it")
+            terminal.answer("and press Enter")
+            terminal.answer("where does the bow point", "195°")
+            terminal.expect("Where should the heading go")
+            terminal.process.send_signal(signal.SIGINT)
+            assert terminal.process.wait(60) == 130
+        assert not output.exists()
+
+        with Terminal(*flags) as terminal:
+            terminal.answer("Go on from there")
+            terminal.answer("Look for an inertial sensor")
+            terminal.answer("Where should the heading go", "auto")
+            terminal.answer("Give a serial port", aft.path)
+            terminal.answer("At what baud rate")
+            terminal.answer(r"already used by antenna 1 \(aft\)\s+Give a serial port", autopilot.path)
+            terminal.answer("At what baud rate", "1200")
+            terminal.answer(r"1200 is too slow.*\s+At what baud rate")
+            terminal.answer("Where else should the heading go", "NMEA 2000")
+            terminal.answer("Give socketcan", "ydraw://127.0.0.1:1457")
+            terminal.answer("Where else should the heading go")
+            terminal.answer("Who may see the web page")
+            terminal.expect("Next: sudo attitude install")
+            assert terminal.process.wait(60) == 0
+        assert not autopilot.was_sent_anything()
+        config = load_config(output)
+        assert [(one.name, one.source) for one in config.antennas] == [
+            ("aft", str(aft.path)),
+            ("forward", str(forward.path)),
+        ]
+        assert np.array(config.positions_m) == pytest.approx(np.array([[0, 0, 0], [1, 0, 0]]), abs=0.015)
+        assert all(one.configure and one.serial_number for one in config.antennas)
+        assert [(one.format, one.baud) for one in config.outputs] == [("nmea", 4800), ("nmea2000", 115_200)]
+        assert config.web.listen == "127.0.0.1"
+        assert {path.name for path in tmp_path.glob("*vessel*")} == {"vessel.toml"}
+
+        for receiver in fleet.receivers:
+            receiver.power_cycle()
+        checked = attitude("check", "--config", output, "--seconds", "2")
+        assert checked.returncode == 0, checked.stdout
+
+
+def test_a_script_sets_up_three_antennas_under_way_with_a_sensor_and_leaves_a_gyrocompass_alone(tmp_path):
+    true_m = [(1.2, 0.1, -0.3), (0.0, 0.5, 0.0), (0.0, -0.5, 0.0)]
+    voyage = Voyage(Scenario(duration_s=math.inf, rate_hz=2.0, positions_m=true_m, seed=1))
+    player = SensorPlayer.aboard(voyage, Inertial(axes=("port", "aft", "up")), tmp_path / "imu", "xsens", set_up=False)
+    fleet = boxed(voyage, tmp_path, ["ubx-m8", "unicore-um982"], speed=1.0, on_sent=player.pace)
+    stop = threading.Event()
+    with player, fleet, closing(Equipment(tmp_path / "gyro")) as gyro:
+
+        def talk():
+            while not stop.wait(0.5):
+                os.write(gyro.master, b"$HEHDT,123.4,T*2B\r\n")
+
+        (talking := threading.Thread(target=talk)).start()
+        done = script(
+            *("--output", tmp_path / "vessel.toml", *devices(gyro.path, player.sensor.path)),
+            *("--receiver", fleet.receivers[0].path, "--receiver", fleet.receivers[1].path, "--minutes", 0.5),
+            *("--starboard", fleet.receivers[1].path, "--port", f"{fleet.receivers[1].path}#2"),
+            *("--imu-position", "50 cm forward, 2 ft below", "--send", "signalk", "--web", "none"),
+        )
+        stop.set()
+        talking.join()
+        assert done.returncode == 0, done.stderr
+        assert "agrees with the course" in done.stderr and "HEHDT" in done.stderr
+        assert not gyro.was_sent_anything()
+    config = load_config(tmp_path / "vessel.toml")
+    assert [(one.name, one.input) for one in config.antennas] == [("port", 1), ("starboard", 0), ("antenna3", 0)]
+    assert np.array(config.positions_m) == pytest.approx(np.array(true_m[::-1]) - true_m[2], abs=0.04)
+    assert (config.imu.axes, config.imu.position) == (("port", "aft", "up"), (0.5, 0.0, 0.61))
+    assert ([one.format for one in config.outputs], config.web) == (["signalk"], None)
+
+
+def test_run_again_it_offers_the_present_answers_and_keeps_all_else(tmp_path):
+    output = tmp_path / "vessel.toml"
+    with boxed(moored(90.0, positions_m=[(0, 0, 0), (1.008, 0.026, 0)]), tmp_path, ["ubx", "ubx"]) as fleet:
+        ports = devices(*(receiver.path for receiver in reversed(fleet.receivers)))
+        output.write_text(before := PRESENT.format(*(receiver.path.name for receiver in fleet.receivers)))
+        with Terminal("--output", output, *ports) as terminal:
+            for question in ("Keep these", "Look for an", "Go on sending nmea", "Where else", "Who may see"):
+                terminal.answer(question)
+            assert terminal.process.wait(120) == 0
+        assert output.read_text() == before
+
+        refused = script("--output", output, *ports, "--measure", "--heading", "north")
+        assert refused.returncode == 1 and "along and across confused" in refused.stderr, refused.stderr
+        assert output.read_text() == before
+
+        done = script("--output", output, *ports, "--measure", "--heading", "E", "--send", "tss1=udp://127.0.0.1:9")
+        assert done.returncode == 0, done.stderr
+    assert (tmp_path / "vessel.toml.1.bak").read_text() == before
+    lines = iter(output.read_text().splitlines())
+    assert all(line in lines for line in before.splitlines() if not line.startswith("position"))
+    assert np.array(load_config(output).positions_m) == pytest.approx(
+        np.array([[-4, 0.5, -2], [-2.992, 0.5, -2]]), abs=0.005
+    )
