@@ -134,7 +134,7 @@ class ReceiverWatch:
             cure = f"set baud = {enough}" if too_slow else f"every part of its link must carry {enough} baud"
             advice = f": {cure}, or lower the rate" if bytes_per_s else ""
             if backlog_s and not too_slow:
-                advice += "; if a link has just become longer for good, restart the daemon"
+                advice += "; if the lag does not grow, something on the way holds the data back"
             yield f"its data lags by {queue.lag_s + backlog_s:.2f} s{advice}"
         elif baud and line_load(bytes_per_s, baud) > _FULL_LOAD and not _ignores_baud(self._antenna.source):
             yield f"its data fills the line at {baud} baud: set baud = {enough}, or lower the rate"
