@@ -15,9 +15,9 @@ from drivers.records import SLIP, Epoch, Record
 if TYPE_CHECKING:
     from drivers.framing import FramedDecoder, FrameFormat, Scanner
 
-PROTOCOLS = ("auto", "ubx", "novatel", "oncore", "rtcm", "sbf", "rinex")
+PROTOCOLS = ("auto", "ubx", "novatel", "oncore", "rtcm", "sbf", "rinex", "unicore")
 
-_FRAMED = ("ubx", "novatel", "oncore", "rtcm", "sbf")
+_FRAMED = ("ubx", "novatel", "oncore", "rtcm", "sbf", "unicore")
 _RINEX_LABEL = re.compile(rb"RINEX VERS", re.IGNORECASE)
 #: Enough to hold the line that the label stands in.
 _RINEX_LINE_BYTES = 128

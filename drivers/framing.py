@@ -27,7 +27,7 @@ class FrameFormat:
     """A kind of frame. It has either a `length` or, being text, a `trailer`.
 
     Patterns are regular expressions in which a dot is any byte. Each starts with a literal byte and has no capturing
-    group and no bare `|`; no two may match at the same place.
+    group and no bare `|`; no two may match at the same place, though formats may share a trailer.
     """
 
     header: bytes
@@ -50,11 +50,11 @@ class Scanner:
 
     def __init__(self, formats: Sequence[FrameFormat], facts: StreamFacts) -> None:
         self._facts = facts
-        tokens = [(kind.header, kind, False) for kind in formats]
-        tokens += [(kind.trailer, kind, True) for kind in formats if kind.trailer]
+        trailers = list(dict.fromkeys(kind.trailer for kind in formats if kind.trailer))
+        patterns = [*(kind.header for kind in formats), *trailers]
         # An empty group at its end names each alternative and leaves `re` its fast search for first bytes.
-        self._search = re.compile(b"|".join(pattern + b"()" for pattern, _, _ in tokens), re.DOTALL).search
-        self._tokens = [(kind, is_trailer) for _, kind, is_trailer in tokens]
+        self._search = re.compile(b"|".join(pattern + b"()" for pattern in patterns), re.DOTALL).search
+        self._tokens: list[FrameFormat | bytes] = [*formats, *trailers]
         self._buffer = b""
         # Positions count from the start of the stream.
         self._buffer_start = 0
@@ -93,12 +93,12 @@ class Scanner:
         return frames
 
     def _take_token(self, match: re.Match[bytes], start: int) -> None:
-        kind, is_trailer = self._tokens[(match.lastindex or 0) - 1]
-        if is_trailer:
+        kind = self._tokens[(match.lastindex or 0) - 1]
+        if isinstance(kind, bytes):
             end = self._buffer_start + match.end()
-            line_start = self._open_lines.pop(kind, None)
-            if line_start is not None and end - line_start <= kind.max_bytes:
-                heappush(self._candidates, (end, line_start, kind))
+            for ended in [line for line in self._open_lines if line.trailer == kind]:
+                if end - (line_start := self._open_lines.pop(ended)) <= ended.max_bytes:
+                    heappush(self._candidates, (end, line_start, ended))
         elif kind.length is None:
             self._open_lines[kind] = start
             heappush(self._headers, start)

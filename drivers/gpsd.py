@@ -29,7 +29,9 @@ class Address(NamedTuple):
 def address(source: str) -> Address:
     """Of gpsd://host:port/device, in which port and device may be left out. Raises ValueError for anything else."""
     with suppress(ValueError):
-        parts = urlsplit(source)
+        parts = urlsplit(
+            re.sub(r"(//[^/]*?):+/", r"\1/", source, count=1)
+        )  # gpsd's tools put a colon before the device
         if (
             parts.scheme == "gpsd"
             and parts.hostname

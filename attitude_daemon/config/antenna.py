@@ -19,7 +19,7 @@ class Antenna(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=T
     name: Annotated[str, Meta(max_length=64)]
     source: str  #: a serial device, named pipe, tcp://host:port, gpsd://host:port/device, recorded file or folder
     position: Position | None = None  #: forward, starboard, down in metres; None only before a survey
-    protocol: Literal["auto", "ubx", "novatel", "oncore", "rtcm", "sbf", "rinex"] = "auto"
+    protocol: Literal["auto", "ubx", "novatel", "oncore", "rtcm", "sbf", "unicore", "rinex"] = "auto"
     baud: Baud = 115_200
     configure: bool = False
     rate_hz: Annotated[float, Meta(ge=0.1, le=50)] = 5.0  #: what `configure` asks for

@@ -35,11 +35,11 @@ _MOSCOW_S = 10_800
 _SISA_3M = 107
 
 
-def _status_table() -> Integers:
+def status_table(status_names: dict[int, dict[int, str]], sent: list[str]) -> Integers:
     """(satellite, band): the status word without its locks; 0 for what is not sent."""
     table = np.zeros((SATELLITE_COUNT, 10), np.int64)
-    for system_code, names in STATUS_NAMES.items():
-        for name in set(names.values()).intersection(_SIGNALS):
+    for system_code, names in status_names.items():
+        for name in set(names.values()).intersection(sent):
             types = [signal_type for signal_type, other in names.items() if other == name]
             first = SYSTEM_LETTERS.index(name[0]) * SATELLITES_PER_SYSTEM
             for satellite in range(first + 1, first + SATELLITES_PER_SYSTEM):
@@ -48,23 +48,20 @@ def _status_table() -> Integers:
     return table
 
 
-_STATUS = _status_table()
+_STATUS = status_table(STATUS_NAMES, _SIGNALS)
 
 
-class NovatelEncoder:
-    """One antenna of a receiver. It is given its epochs in order, and counts lock times from their slip flags."""
+class RangeRecorder:
+    """RANGE's records of one antenna. It is given its epochs in order, and counts lock times from their slip flags."""
 
-    #: System letter and RINEX band of what it can send.
-    signals = tuple(name[:2] for name in _SIGNALS)
+    def __init__(self, status: Integers) -> None:
+        self._status = status
+        self.gps_s: float | None = None  #: of the last epoch
+        self._locked_since_s = np.full(status.shape, np.nan)
 
-    def __init__(self, log: Literal["RANGECMP", "RANGE"] = "RANGECMP", antenna_input: int = 0) -> None:
-        self._log, self._antenna_input = log, antenna_input
-        self._gps_s: float | None = None
-        self._locked_since_s = np.full(_STATUS.shape, np.nan)
-
-    def epoch(self, epoch: Epoch) -> bytes:
+    def records(self, epoch: Epoch) -> Table:
         seen = epoch.observations
-        seen = seen[_STATUS[seen["satellite"], seen["band"]] != 0][:_MOST_SIGNALS]
+        seen = seen[self._status[seen["satellite"], seen["band"]] != 0][:_MOST_SIGNALS]
         system, prn = np.divmod(seen["satellite"], SATELLITES_PER_SYSTEM)
         records = np.zeros(len(seen), RANGE_RECORD)
         records["prn"] = prn + PRN_OFFSET[system]
@@ -76,38 +73,55 @@ class NovatelEncoder:
         records["code_sd_m"], records["adr_sd_cycles"] = 0.05, 1 / 512
         records["lock_s"] = self._lock_s(epoch.gps_s, seen)
         locks = has_phase * (PHASE_LOCKED + PARITY_KNOWN * (seen["flags"] & HALF_CYCLE_DOUBT == 0))
-        records["status"] = _STATUS[seen["satellite"], seen["band"]] | locks | CODE_LOCKED * np.isfinite(seen["code_m"])
-        body = records.tobytes() if self._log == "RANGE" else _compressed(records)
-        self._gps_s = epoch.gps_s
-        return _frame(self._log, COUNT.pack(len(records)) + body, epoch.gps_s, TIME_FINE, self._antenna_input)
-
-    def ephemeris(self, ephemeris: Ephemeris) -> bytes:
-        system, prn = divmod(ephemeris.satellite, SATELLITES_PER_SYSTEM)
-        sent_gps_s = self._gps_s or ephemeris.toe_gps_s
-        if isinstance(ephemeris, GlonassEphemeris):
-            name, fields = "GLOEPHEMERIS", _glonass_fields(ephemeris, sent_gps_s)
-        elif system in (GPS, QZSS):
-            name, fields = "RAWEPHEM" if system == GPS else "QZSSRAWEPHEM", _kepler_fields(ephemeris)
-            fields["first"], fields["second"], fields["third"] = lnav_subframes(ephemeris, sent_gps_s)
-        elif system == GALILEO:
-            name, fields = "GALEPHEMERIS", _kepler_fields(ephemeris) | _galileo_fields(ephemeris)
-        elif system == BEIDOU:
-            name, fields = "BDSEPHEMERIS", _kepler_fields(ephemeris, BEIDOU_FIRST_WEEK * WEEK_S + BEIDOU_LAG_S)
-        else:
-            return b""
-        body = LAYOUTS[name].pack(fields | {"prn": prn + int(PRN_OFFSET[system])})
-        return _frame(name, body, sent_gps_s, TIME_OF_SATELLITE)
+        records["status"] = (
+            self._status[seen["satellite"], seen["band"]] | locks | CODE_LOCKED * np.isfinite(seen["code_m"])
+        )
+        self.gps_s = epoch.gps_s
+        return records
 
     def _lock_s(self, gps_s: float, seen: Table) -> Floats:
         cells = seen["satellite"], seen["band"]
-        since_s = self._locked_since_s[cells] if self._gps_s else np.full(len(seen), gps_s - _LOCKED_AT_START_S)
+        since_s = self._locked_since_s[cells] if self.gps_s else np.full(len(seen), gps_s - _LOCKED_AT_START_S)
         since_s[np.isnan(since_s) | (seen["flags"] & SLIP != 0)] = gps_s
         self._locked_since_s[:] = np.nan
         self._locked_since_s[cells] = since_s
         return gps_s - since_s
 
 
-def _compressed(records: Table) -> bytes:
+class NovatelEncoder:
+    """One antenna of a receiver. It is given its epochs in order, and counts lock times from their slip flags."""
+
+    #: System letter and RINEX band of what it can send.
+    signals = tuple(name[:2] for name in _SIGNALS)
+
+    def __init__(self, log: Literal["RANGECMP", "RANGE"] = "RANGECMP", antenna_input: int = 0) -> None:
+        self._log, self._antenna_input = log, antenna_input
+        self._recorder = RangeRecorder(_STATUS)
+
+    def epoch(self, epoch: Epoch) -> bytes:
+        records = self._recorder.records(epoch)
+        body = records.tobytes() if self._log == "RANGE" else compressed(records)
+        return _frame(self._log, COUNT.pack(len(records)) + body, epoch.gps_s, TIME_FINE, self._antenna_input)
+
+    def ephemeris(self, ephemeris: Ephemeris) -> bytes:
+        system, prn = divmod(ephemeris.satellite, SATELLITES_PER_SYSTEM)
+        sent_gps_s = self._recorder.gps_s or ephemeris.toe_gps_s
+        if isinstance(ephemeris, GlonassEphemeris):
+            name, fields = "GLOEPHEMERIS", glonass_fields(ephemeris, sent_gps_s)
+        elif system in (GPS, QZSS):
+            name, fields = "RAWEPHEM" if system == GPS else "QZSSRAWEPHEM", kepler_fields(ephemeris)
+            fields["first"], fields["second"], fields["third"] = lnav_subframes(ephemeris, sent_gps_s)
+        elif system == GALILEO:
+            name, fields = "GALEPHEMERIS", kepler_fields(ephemeris) | galileo_fields(ephemeris)
+        elif system == BEIDOU:
+            name, fields = "BDSEPHEMERIS", kepler_fields(ephemeris, BEIDOU_FIRST_WEEK * WEEK_S + BEIDOU_LAG_S)
+        else:
+            return b""
+        body = LAYOUTS[name].pack(fields | {"prn": prn + int(PRN_OFFSET[system])})
+        return _frame(name, body, sent_gps_s, TIME_OF_SATELLITE)
+
+
+def compressed(records: Table) -> bytes:
     def steps(values: Floats, per_unit: int, width: int) -> Table:
         return (np.rint(values.astype(float) * per_unit).astype(np.int64) % (1 << width)).astype(np.uint64)
 
@@ -122,21 +136,21 @@ def _compressed(records: Table) -> bytes:
     return np.column_stack(words).astype("<u8").tobytes()
 
 
-def _kepler_fields(ephemeris: KeplerEphemeris, origin_gps_s: int = 0) -> dict[str, Any]:
+def kepler_fields(ephemeris: KeplerEphemeris, origin_gps_s: int = 0) -> dict[str, Any]:
     """With times that count from the origin of the system's own time."""
     week, toe_s = divmod(round(ephemeris.toe_gps_s - origin_gps_s), WEEK_S)
     toc_s = round(ephemeris.toc_gps_s - origin_gps_s) % WEEK_S
     return dataclasses.asdict(ephemeris) | {"week": week, "toe_s": toe_s, "toc_s": toc_s}
 
 
-def _galileo_fields(ephemeris: KeplerEphemeris) -> dict[str, int]:
+def galileo_fields(ephemeris: KeplerEphemeris) -> dict[str, int]:
     fields = {"has_inav": 1, "sisa": _SISA_3M}
     for place, signal in enumerate(("e1b", "e5a", "e5b")):
         fields[f"{signal}_health"], fields[f"{signal}_validity"] = divmod(ephemeris.health >> 3 * place & 7, 2)
     return fields
 
 
-def _glonass_fields(ephemeris: GlonassEphemeris, sent_gps_s: float) -> dict[str, Any]:
+def glonass_fields(ephemeris: GlonassEphemeris, sent_gps_s: float) -> dict[str, Any]:
     week, toe_s = divmod(round(ephemeris.toe_gps_s), WEEK_S)
     lead_s = _MOSCOW_S - leap_seconds(ephemeris.toe_gps_s)
     vectors = {"m": ephemeris.position_m, "m_s": ephemeris.velocity_m_s, "m_s2": ephemeris.acceleration_m_s2}

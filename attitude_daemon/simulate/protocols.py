@@ -9,7 +9,7 @@ from drivers.checksums import xor8
 from drivers.errors import InputError
 from drivers.records import Ephemeris, Epoch
 
-PROTOCOLS = ("ubx", "novatel", "oncore")
+PROTOCOLS = ("ubx", "novatel", "oncore", "unicore")
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 

@@ -18,7 +18,7 @@ _ERA_WEEKS = 1024
 _RELEASE_WEEK = 2449
 _FUTURE_WEEKS = 26
 #: A toe is never further than this from the time of sending.
-_TOE_REACH_S = 4 * 3600
+TOE_REACH_S = 4 * 3600
 _SUBFRAMES = Layout(
     """:24 tow_count:u17 :7 week:u10 :2 ura:u4 health:u6 iodc_high:u2 :88
     tgd:i8 iodc:u8 toc:u16 af2:i8 af1:i16 af0:i22 :2
@@ -51,14 +51,16 @@ def strip_parity(words: Sequence[int]) -> bytes:
     return join((word >> 6 for word in words), 24).to_bytes(SUBFRAME_BYTES)
 
 
-def lnav_ephemeris(satellite: int, subframes: bytes, near_gps_s: float | None) -> KeplerEphemeris:
-    """From subframes 1, 2 and 3 without parity. Their first two words may be zero."""
+def lnav_ephemeris(
+    satellite: int, subframes: bytes, near_gps_s: float | None, tow_s: float | None = None
+) -> KeplerEphemeris:
+    """From subframes 1, 2 and 3 without parity. If their first two words are zero, `tow_s` is the time of sending."""
     fields = _SUBFRAMES.read_bytes(subframes)
     if not fields["iodc"] == fields["iode"] == fields["iode_again"]:
         raise ValueError("subframes of different issues")
     fields["iodc"] |= fields["iodc_high"] << 8
     # The count is that of the next subframe, so the first of a week has 1.
-    sent_tow_s = 6 * (fields["tow_count"] - 1) if fields["tow_count"] else None
+    sent_tow_s = 6 * (fields["tow_count"] - 1) if fields["tow_count"] else tow_s
     return from_fields(satellite, fields, near_gps_s, sent_tow_s)
 
 
@@ -83,14 +85,15 @@ def from_fields(
 def toe_in_week(week: int, toe_s: float, near_s: float | None, sent_tow_s: float | None = None) -> float:
     """A toe from the week of sending, which around Saturday midnight is not the toe's own."""
     stated_s = reference_time_s(toe_s, week * WEEK_S + toe_s)
-    if not _TOE_REACH_S < toe_s < WEEK_S - _TOE_REACH_S:
-        if near_s is not None:
-            closest_s = nearest(stated_s, WEEK_S, near_s)
-            if abs(closest_s - near_s) <= _TOE_REACH_S and abs(closest_s - stated_s) <= WEEK_S:
-                return closest_s
-        if sent_tow_s is not None:
-            return nearest(stated_s, WEEK_S, week * WEEK_S + sent_tow_s)
-    return stated_s
+    if TOE_REACH_S < toe_s < WEEK_S - TOE_REACH_S:
+        return stated_s
+    if near_s is not None:
+        # An early toe may have been sent in the week before its own; a late one in the week after, once that has begun.
+        weeks_off = (0, 1) if toe_s <= TOE_REACH_S else (0, -1) if near_s >= week * WEEK_S else (0,)
+        for weeks in weeks_off:
+            if abs(stated_s + weeks * WEEK_S - near_s) <= TOE_REACH_S:
+                return stated_s + weeks * WEEK_S
+    return stated_s if sent_tow_s is None else nearest(stated_s, WEEK_S, week * WEEK_S + sent_tow_s)
 
 
 class LnavCollector:

@@ -10,16 +10,21 @@ from drivers.novatel import logs, oem3
 from drivers.novatel.ephemerides import SYSTEM_OF_LOG, EphemerisReader
 from drivers.novatel.layouts import LAYOUTS, SYNC
 from drivers.novatel.logs import Log
-from drivers.novatel.rangecmp4 import new_references, read_rangecmp4
+from drivers.novatel.rangecmp4 import new_references, read_rangecmp4, read_rangecmp5
 from drivers.novatel.ranges import COUNT, read_range, read_rangecmp, read_rangecmp2
 from drivers.novatel.readings import Table, new_locks, observations_from
 from drivers.records import Epoch, Record
 
-_STANDALONE_RANGES = {"RANGE": read_range, "RANGECMP": read_rangecmp, "RANGECMP2": read_rangecmp2}
+_STANDALONE_RANGES = {
+    "RANGE": read_range,
+    "RANGECMP": read_rangecmp,
+    "RANGECMP2": read_rangecmp2,
+    "RANGECMP5": read_rangecmp5,
+}
 _RANGES = (*_STANDALONE_RANGES, "RANGECMP4")
 _ABBREVIATED = "abbreviated ASCII"
 #: Range logs that we cannot read, each with one to ask for instead.
-_UNREAD_RANGES = {"RANGECMP3": "RANGECMPB", "RANGECMP5": "RANGECMP4B", "RGEC": "RGEB", _ABBREVIATED: "RANGECMPB"}
+_UNREAD_RANGES = {"RANGECMP3": "RANGECMPB", "RGEC": "RGEB", _ABBREVIATED: "RANGECMPB"}
 _POSITIONS = ("BESTPOS", "BESTXYZ", "PSRPOS", "POSB")
 
 
@@ -108,6 +113,6 @@ def _text(field: bytes) -> str:
 def warm_up() -> None:
     """Compile or load the kernels."""
     no_ranges, no_systems = COUNT.pack(0), COUNT.pack(2) + bytes(2)
-    for read in _STANDALONE_RANGES.values():
+    for read in (read_range, read_rangecmp, read_rangecmp2):
         observations_from(read(no_ranges), 0.0, new_locks())
     read_rangecmp4(no_systems, 0.0, new_references())

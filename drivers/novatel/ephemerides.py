@@ -6,6 +6,7 @@ from typing import Any
 
 from drivers.gpstime import BEIDOU_FIRST_WEEK, BEIDOU_LAG_S, WEEK_S, nearest
 from drivers.navbits import LnavCollector, galileo_accuracy_m, galileo_health, lnav_ephemeris, ura_m
+from drivers.navbits.gps import toe_in_week
 from drivers.novatel.layouts import LAYOUTS
 from drivers.novatel.signals import CHANNEL_OFFSET, HIGHEST_PRN, PRN_OFFSET
 from drivers.records import Ephemeris, GlonassEphemeris, KeplerEphemeris
@@ -30,29 +31,45 @@ class EphemerisReader:
 
     def read(self, name: str, body: bytes, near_gps_s: float | None) -> Ephemeris | None:
         """None for a satellite that RINEX cannot name, an orbit that cannot be dated, or a part of one."""
-        system, fields = SYSTEM_OF_LOG[name], LAYOUTS[name].unpack(body)
-        _check(fields)
-        prn = fields["prn"] - int(PRN_OFFSET[system])
-        if not 1 <= prn <= HIGHEST_PRN[system]:
-            return None
-        fields["satellite"] = satellite = satellite_number(system, prn)
-        if "subframe" in fields:
-            return self._subframes.add(satellite, fields["subframe"], near_gps_s)
-        if "first" in fields:
-            subframes = fields["first"] + fields["second"] + fields["third"]
-            return lnav_ephemeris(satellite, subframes, near_gps_s or fields["week"] * WEEK_S or None)
-        if system == GALILEO:
-            return None if near_gps_s is None else _galileo(name, fields, near_gps_s)
-        if fields["week"] == 0:
-            return None
-        return {GLONASS: _glonass, BEIDOU: _beidou, NAVIC: _navic}.get(system, _gps)(fields)
+        fields = checked(LAYOUTS[name].unpack(body))
+        if "subframe" not in fields:
+            return ephemeris_from(name, fields, near_gps_s)
+        satellite = _satellite(name, fields)
+        return self._subframes.add(satellite, fields["subframe"], near_gps_s) if satellite else None
 
 
-def _check(fields: dict[str, Any]) -> None:
+def ephemeris_from(name: str, fields: dict[str, Any], near_gps_s: float | None) -> Ephemeris | None:
+    """From the checked fields of a log that holds a whole one."""
+    system, satellite = SYSTEM_OF_LOG[name], _satellite(name, fields)
+    if not satellite:
+        return None
+    fields["satellite"] = satellite
+    if "first" in fields:
+        subframes = fields["first"] + fields["second"] + fields["third"]
+        return lnav_ephemeris(satellite, subframes, near_gps_s or fields["week"] * WEEK_S or None)
+    if system == GALILEO:
+        return None if near_gps_s is None else _galileo(name, fields, near_gps_s)
+    if fields["week"] == 0:
+        return None
+    return {GLONASS: _glonass, BEIDOU: _beidou, NAVIC: _navic}.get(system, _gps)(fields, near_gps_s)
+
+
+def _satellite(name: str, fields: dict[str, Any]) -> int | None:
+    system = SYSTEM_OF_LOG[name]
+    prn = fields["prn"] - int(PRN_OFFSET[system])
+    return satellite_number(system, prn) if 1 <= prn <= HIGHEST_PRN[system] else None
+
+
+def _toe_s(week: int, toe_s: float, near_gps_s: float | None) -> float:
+    return toe_in_week(week + int(toe_s // WEEK_S), toe_s % WEEK_S, near_gps_s)
+
+
+def checked(fields: dict[str, Any]) -> dict[str, Any]:
     if not all(math.isfinite(value) for value in fields.values() if isinstance(value, float)):
         raise ValueError("not a number")
     if fields.get("week", 0) >= _WEEKS or not all(0 <= fields.get(key, 0) <= WEEK_S for key in ("toe_s", "toc_s")):
         raise ValueError("not a time")
+    return fields
 
 
 def _kepler(fields: dict[str, Any], toe_gps_s: float, lag_s: int = 0, **more: float) -> KeplerEphemeris:
@@ -62,12 +79,12 @@ def _kepler(fields: dict[str, Any], toe_gps_s: float, lag_s: int = 0, **more: fl
     return KeplerEphemeris(toe_gps_s=float(toe_gps_s), toc_gps_s=float(toc_gps_s), **named)
 
 
-def _gps(fields: dict[str, Any]) -> Ephemeris:
+def _gps(fields: dict[str, Any], near_gps_s: float | None) -> Ephemeris:
     if fields["issue"] != fields["last_issue"]:
         raise ValueError("subframes of two issues")
     # An orbit sent late on Saturday is for the next week, whether or not the receiver has counted that in.
     for_next_week = fields["week"] == fields["sent_week"] and fields["sent_s"] - fields["toe_s"] > WEEK_S / 2
-    toe_gps_s = (fields["week"] + for_next_week) * WEEK_S + fields["toe_s"]
+    toe_gps_s = _toe_s(fields["week"] + for_next_week, fields["toe_s"], near_gps_s)
     return _kepler(fields, toe_gps_s, sqrt_a=math.sqrt(fields["axis_m"]), accuracy_m=math.sqrt(fields["variance_m2"]))
 
 
@@ -91,21 +108,22 @@ def _galileo(name: str, fields: dict[str, Any], near_gps_s: float) -> Ephemeris 
     )
 
 
-def _beidou(fields: dict[str, Any]) -> Ephemeris:
-    return _kepler(fields, (fields["week"] + BEIDOU_FIRST_WEEK) * WEEK_S + fields["toe_s"] + BEIDOU_LAG_S, BEIDOU_LAG_S)
+def _beidou(fields: dict[str, Any], near_gps_s: float | None) -> Ephemeris:
+    toe_s = _toe_s(fields["week"] + BEIDOU_FIRST_WEEK, fields["toe_s"], near_gps_s)
+    return _kepler(fields, toe_s + BEIDOU_LAG_S, BEIDOU_LAG_S)
 
 
-def _navic(fields: dict[str, Any]) -> Ephemeris:
+def _navic(fields: dict[str, Any], near_gps_s: float | None) -> Ephemeris:
     return _kepler(
         fields,
-        (fields["week"] + _NAVIC_FIRST_WEEK) * WEEK_S + fields["toe_s"],
+        _toe_s(fields["week"] + _NAVIC_FIRST_WEEK, fields["toe_s"], near_gps_s),
         clock_issue=fields["issue"],
         health=(fields["l5_health"] & 1) << 1 | fields["s_health"] & 1,
         accuracy_m=ura_m(min(fields["ura"], 15)),
     )
 
 
-def _glonass(fields: dict[str, Any]) -> Ephemeris:
+def _glonass(fields: dict[str, Any], near_gps_s: float | None) -> Ephemeris:
     channel = fields["channel"] - CHANNEL_OFFSET
     if channel > 13 or fields["toe_ms"] > 1000 * WEEK_S:
         raise ValueError("not a frequency channel, or not a time")
@@ -114,7 +132,7 @@ def _glonass(fields: dict[str, Any]) -> Ephemeris:
     )
     return GlonassEphemeris(
         satellite=fields["satellite"],
-        toe_gps_s=float(fields["week"] * WEEK_S + round(fields["toe_ms"] / 1000)),
+        toe_gps_s=_toe_s(fields["week"], round(fields["toe_ms"] / 1000), near_gps_s),
         channel=channel,
         position_m=position_m,
         velocity_m_s=velocity_m_s,

@@ -44,7 +44,7 @@ def _value(word: bytes, code: str) -> float | bytes:
 
 _HARMONICS = "cuc_rad cus_rad crc_m crs_m cic_rad cis_rad"
 _CLOCK = "af0_s af1 af2_per_s"
-_GPS_ORBIT = f"""prn:I sent_s health:I issue:I last_issue:I week:I sent_week:I toe_s axis_m mean_motion_offset_rad_s
+GPS_ORBIT = f"""prn:I sent_s health:I issue:I last_issue:I week:I sent_week:I toe_s axis_m mean_motion_offset_rad_s
     mean_anomaly_rad eccentricity perigee_rad {_HARMONICS} inclination_rad inclination_rate_rad_s node_rad
     node_rate_rad_s clock_issue:I toc_s group_delay_s {_CLOCK} _:I mean_motion_rad_s variance_m2"""
 _GALILEO_ORBIT = f"""toe_s:I toc_s:I mean_anomaly_rad mean_motion_offset_rad_s eccentricity sqrt_a inclination_rad
@@ -54,8 +54,8 @@ _SUBFRAMES = Layout("prn:I week:I toe_s:I first:30s second:30s third:30s")
 LAYOUTS = {
     "RAWEPHEM": _SUBFRAMES,
     "QZSSRAWEPHEM": _SUBFRAMES,
-    "GPSEPHEM": Layout(_GPS_ORBIT),
-    "QZSSEPHEMERIS": Layout(_GPS_ORBIT + " _:B _:b _:b _:b"),
+    "GPSEPHEM": Layout(GPS_ORBIT),
+    "QZSSEPHEMERIS": Layout(GPS_ORBIT + " _:B _:b _:b _:b"),
     # The binary form pads a subframe to four bytes.
     "RAWGPSSUBFRAME": Layout("_:i prn:I _:I subframe:30s2x _:I"),
     "QZSSRAWSUBFRAME": Layout("prn:I _:I subframe:30s2x _:I"),

@@ -41,7 +41,7 @@ def _text_is_intact(line: bytes) -> bool:
 
 BINARY = FrameFormat(SYNC + b".{7}", 32_768, lambda frame: crc32_novatel(frame) == 0, length=_binary_length)
 ASCII = FrameFormat(
-    rb"#[A-Z][A-Z0-9]{1,24}A(?:_[0-9])?,", 65_536, _text_is_intact, trailer=rb"\*[0-9A-Fa-f]{8}\r{0,2}\n"
+    rb"#[A-Z][A-Z0-9]{1,24}A(?:_[0-9])?,[^0-9]", 65_536, _text_is_intact, trailer=rb"\*[0-9A-Fa-f]{8}\r{0,2}\n"
 )
 #: The start of a range log in abbreviated ASCII, which has no checksum. It is found only to tell the user so.
 ABBREVIATED = FrameFormat(rb"<RANGE(?:CMP[2-5]?)?(?:_1)? ", 16, lambda _: True, length=len)
@@ -76,7 +76,7 @@ def _binary_body(name: str, words: list[bytes]) -> bytes:
         return LAYOUTS[name].from_text(words)
     if name == "RANGE":
         return COUNT.pack(int(words[0])) + b"".join(_range_records(words[1:]))
-    if name in ("RANGECMP", "RANGECMP2", "RANGECMP4"):
+    if name in ("RANGECMP", "RANGECMP2", "RANGECMP4", "RANGECMP5"):
         count, data = int(words[0]), bytes.fromhex(b"".join(words[1:]).decode("ascii"))
         if len(data) != count * (RANGECMP_BYTES if name == "RANGECMP" else 1):
             raise ValueError("the count disagrees with the length")

@@ -1,4 +1,7 @@
-"""RANGECMP4: a bit stream of reference blocks on the whole second, and differences from them in between."""
+"""RANGECMP4: a bit stream of reference blocks on the whole second, and differences from them in between.
+
+RANGECMP5 has only reference blocks, with wider fields for Doppler and the deviations.
+"""
 
 import math
 
@@ -24,6 +27,7 @@ from drivers.signals import GLONASS
 
 _SBAS = 2  # in this log's numbering, where satellite 1 is S20
 _QUALITY_BITS = 25  # each block opens with these
+_RANGECMP5_MORE_BITS = 2  # of quality, and again of Doppler
 _SMALLEST_BLOCK_BITS = 74
 _CODE_STEP_M, _STEP_M = 0.0005, 0.0001
 _REFERENCE = np.dtype(
@@ -36,16 +40,27 @@ def new_references() -> Table:
     return by_signal_and_prn(_REFERENCE)
 
 
+_UNUSED_REFERENCES = new_references()
+
+
 def read_rangecmp4(body: bytes, gps_s: float, references: Table) -> Table | None:
     """None when the log holds only differences from references that we have missed."""
-    data = counted(body, 1)
-    readings = np.empty(8 * len(data) // _SMALLEST_BLOCK_BITS, READING)
-    readings = readings[: _unpack(data, gps_s, references, readings)]
+    readings = _read(body, 0, gps_s, references)
     return None if len(readings) and (readings["signal"] == UNKNOWN_SIGNAL).all() else readings
 
 
+def read_rangecmp5(body: bytes) -> Table:
+    return _read(body, _RANGECMP5_MORE_BITS, 0.0, _UNUSED_REFERENCES)
+
+
+def _read(body: bytes, more_bits: int, gps_s: float, references: Table) -> Table:
+    data = counted(body, 1)
+    readings = np.empty(8 * len(data) // _SMALLEST_BLOCK_BITS, READING)
+    return readings[: _unpack(data, more_bits, gps_s, references, readings)]
+
+
 @kernel
-def _unpack(data: Bytes, gps_s: float, references: Table, readings: Table) -> int:
+def _unpack(data: Bytes, more_bits: int, gps_s: float, references: Table, readings: Table) -> int:
     at, count = 16, 0
     for system in range(16):
         if not unsigned(data, system, 1):
@@ -65,7 +80,8 @@ def _unpack(data: Bytes, gps_s: float, references: Table, readings: Table) -> in
                         count += 1
                     included_at += 1
             prn = number + 19 if system == _SBAS else number
-            at = _unpack_satellite(data, at, system == GLONASS, prn, gps_s, references, readings[first:count])
+            own = readings[first:count]
+            at = _unpack_satellite(data, at, more_bits, system == GLONASS, prn, gps_s, references, own)
     if at > 8 * len(data):
         raise ValueError("the blocks run past the end")
     return count
@@ -81,17 +97,17 @@ def _ones(data: Bytes, at: int, width: int) -> int:
 
 @kernel
 def _unpack_satellite(
-    data: Bytes, at: int, is_glonass: bool, prn: int, gps_s: float, references: Table, readings: Table
+    data: Bytes, at: int, more_bits: int, is_glonass: bool, prn: int, gps_s: float, references: Table, readings: Table
 ) -> int:
     """Fill the readings, which hold only their signal so far. Gives the position after the satellite's blocks."""
-    is_differential, reference_id = unsigned(data, at, 1), unsigned(data, at + 1, 3)
+    is_differential, reference_id = unsigned(data, at, 1) != 0 and not more_bits, unsigned(data, at + 1, 3)
     channel = unsigned(data, at + 4, 5)
     at += 9 if is_glonass and not is_differential else 4
     primary_code_m = primary_rate_m_s = 0.0
     for index in range(len(readings)):
         reading, is_primary = readings[index], index == 0
-        at = _unpack_quality(data, at, reading)
-        code_m, phase_m, rate_m_s, at = _unpack_measurements(data, at, is_differential != 0, is_primary)
+        at = _unpack_quality(data, at, reading) + more_bits
+        code_m, phase_m, rate_m_s, at = _unpack_measurements(data, at, more_bits, is_differential, is_primary)
         if not is_differential:
             code_m, rate_m_s = code_m + primary_code_m, rate_m_s + primary_rate_m_s
             phase_m += code_m
@@ -132,13 +148,13 @@ def _unpack_quality(data: Bytes, at: int, reading: Table) -> int:
 
 @kernel
 def _unpack_measurements(
-    data: Bytes, at: int, is_differential: bool, is_primary: bool
+    data: Bytes, at: int, more_bits: int, is_differential: bool, is_primary: bool
 ) -> tuple[float, float, float, int]:
     """Code, phase and rate as the block has them, in metres and NaN where invalid, and the position after them."""
     if is_differential:
         code_bits, phase_bits, rate_bits = 19, 16, 18 if is_primary else 14
     else:
-        code_bits, phase_bits, rate_bits = 37 if is_primary else 20, 23, 26 if is_primary else 14
+        code_bits, phase_bits, rate_bits = 37 if is_primary else 20, 23, (26 if is_primary else 14) + more_bits
     if is_primary and not is_differential:
         whole_code = unsigned(data, at, code_bits)
         code = math.nan if whole_code == 2**37 - 1 else float(whole_code)

@@ -27,7 +27,8 @@ _RANGECMP2_NAMES = {
 _RANGECMP4_NAMES = _RANGECMP2_NAMES | {
     6: {1: "C2I", 2: "C2I", 3: "C7I", 4: "C7I", 5: "C6I", 6: "C6I", 7: "C1P", 9: "C5P", 11: "C7D"}
 }
-_NAMES = list(dict.fromkeys(name for names in STATUS_NAMES.values() for name in names.values()))
+_ONLY_UNICORE = "G1S G2L G5I R3I E1B C2Q C1D C7Q C5D C6Q J1Z J1S J2L J5I J6E"
+_NAMES = [*dict.fromkeys(name for names in STATUS_NAMES.values() for name in names.values()), *_ONLY_UNICORE.split()]
 
 UNKNOWN_SIGNAL = -1
 #: By signal.
@@ -44,7 +45,7 @@ HIGHEST_PRN = np.array([32, 32, 36, 63, 10, 58, 14])
 CHANNEL_OFFSET = 7
 
 
-def _lookup(names: dict[int, dict[int, str]]) -> NDArray[np.int8]:
+def lookup(names: dict[int, dict[int, str]]) -> NDArray[np.int8]:
     """(system, signal number), each as wide as five bits."""
     table = np.full((32, 32), UNKNOWN_SIGNAL, np.int8)
     for system, signals in names.items():
@@ -53,6 +54,6 @@ def _lookup(names: dict[int, dict[int, str]]) -> NDArray[np.int8]:
     return table
 
 
-STATUS_SIGNAL = _lookup(STATUS_NAMES)
-RANGECMP2_SIGNAL = _lookup(_RANGECMP2_NAMES)
-RANGECMP4_SIGNAL = _lookup(_RANGECMP4_NAMES)
+STATUS_SIGNAL = lookup(STATUS_NAMES)
+RANGECMP2_SIGNAL = lookup(_RANGECMP2_NAMES)
+RANGECMP4_SIGNAL = lookup(_RANGECMP4_NAMES)

@@ -141,7 +141,8 @@ class OncoreDecoder(FramedDecoder):
             return None
         # Each subframe comes without its first two words.
         subframes = b"".join(bytes(6) + frame[start : start + 24] for start in (5, 29, 53))
-        return lnav_ephemeris(satellite_number(GPS, frame[4]), subframes, self._stated_gps_s or self.near_gps_s)
+        tow_s = self._last_ranges[0] / SECOND_NS if self._last_ranges and self._had_fix else None
+        return lnav_ephemeris(satellite_number(GPS, frame[4]), subframes, self._stated_gps_s or self.near_gps_s, tow_s)
 
     def _subframe(self, frame: bytes) -> KeplerEphemeris | None:
         prn, valid_words = frame[5], frame[6] >> 4

@@ -125,7 +125,10 @@ class RinexDecoder(Decoder):
         bad_lines, bad_bytes = reader.take_losses()
         self.facts.bad_frames += bad_lines
         self.facts.skipped_bytes += bad_bytes
+        if bad_lines and "observations" not in self.facts.messages:
+            self.facts.notes["epochs"] = "no RINEX epoch can be read: the fields of its lines are out of their columns"
         if epochs:
+            self.facts.notes.pop("epochs", None)
             self._in_header = False
             self._records += epochs
             self.facts.frames += len(epochs)

@@ -121,7 +121,8 @@ def _version_3_line(
         return True
     if data[start] == _EPOCH_MARK:
         close_epoch(state, epochs, state["open"] != 0)
-        return _open_epoch(data, start + 6, end, _whole(data, start + 1, start + 6, end), state, satellites)
+        month_at = start + (6 if end > start + 1 and data[start + 1] == _BLANK else 5)
+        return _open_epoch(data, month_at, end, _whole(data, start + 1, month_at, end), state, satellites)
     satellite = _satellite(data, start, end, state["default_system"])
     if not state["open"] or satellite == _MALFORMED:
         return False
@@ -151,7 +152,8 @@ def _version_2_line(
         year = _whole(data, start, start + 3, end)
         if 0 <= year < 100:
             year += 1900 if year >= 80 else 2000
-        return _open_epoch(data, start + 3, end, year, state, satellites) and _read_list(data, start, end, state)
+        list_start = _flag_at(data, start + 26, end) - 28
+        return _open_epoch(data, start + 3, end, year, state, satellites) and _read_list(data, list_start, end, state)
     if not state["open"]:
         return start == end
     if state["listed"] < state["promised"]:
@@ -178,11 +180,17 @@ def _version_2_line(
 
 @kernel
 def _is_version_2_epoch(data: Bytes, start: int, end: int) -> bool:
-    """No observation line has a lone digit in column 29, after two blanks."""
-    flag = start + 28
-    if end < flag + 4 or data[flag - 2] != _BLANK or data[flag - 1] != _BLANK or not _ZERO <= data[flag] <= _ZERO + 6:
+    """No observation line has a point in column 19, or a lone digit in column 29 after two blanks."""
+    flag = _flag_at(data, start + 26, end)
+    if end < flag + 4 or data[start + 26] != _BLANK or data[flag - 1] != _BLANK or not 0 <= data[flag] - _ZERO <= 6:
         return False
-    return data[start + 18] == _POINT or data[flag] > _ZERO + _POWER_FAILURE
+    return data[start + 18] == _POINT or (flag == start + 28 and data[flag] > _ZERO + _POWER_FAILURE)
+
+
+@kernel
+def _flag_at(data: Bytes, after_seconds: int, end: int) -> int:
+    """Where an epoch's flag stands. Some writers put one blank before it, not two."""
+    return after_seconds + (1 if after_seconds + 1 < end and data[after_seconds + 1] != _BLANK else 2)
 
 
 @kernel
@@ -201,13 +209,14 @@ def _read_list(data: Bytes, start: int, end: int, state: np.void) -> bool:
 
 @kernel
 def _open_epoch(data: Bytes, month_at: int, end: int, year: int, state: np.void, satellites: Table) -> bool:
-    flag = _whole(data, month_at + 23, month_at + 26, end)
+    count_at = _flag_at(data, month_at + 23, end) + 1
+    flag = _whole(data, month_at + 23, count_at, end)
     if _POWER_FAILURE < flag < _SLIP_RECORDS:
         return True  # an event: any lines that follow have a header's labels
     month, day = _whole(data, month_at, month_at + 3, end), _whole(data, month_at + 3, month_at + 6, end)
     hour, minute = _whole(data, month_at + 6, month_at + 9, end), _whole(data, month_at + 9, month_at + 12, end)
     second, fraction = _whole(data, month_at + 12, month_at + 15, end), _whole(data, month_at + 16, month_at + 23, end)
-    promised = _whole(data, month_at + 26, month_at + 29, end)
+    promised = _whole(data, count_at, count_at + 3, end)
     if min(flag, hour, minute, fraction, promised) < 0 or flag > _SLIP_RECORDS or data[month_at + 15] != _POINT:
         return False
     if second < 0 and data[month_at + 14] == _BLANK:

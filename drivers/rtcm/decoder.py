@@ -1,6 +1,5 @@
-"""RTCM 3 frames, and their date: measurements carry only the time of week."""
+"""RTCM 3 frames, and which reader takes each once the stream has a date."""
 
-import statistics
 from collections import deque
 from collections.abc import Sequence
 
@@ -9,7 +8,9 @@ from drivers.framing import FramedDecoder, FrameFormat, printable
 from drivers.gpstime import WEEK_S
 from drivers.records import Ephemeris, Epoch, GlonassEphemeris, Record
 from drivers.rtcm import ephemerides, msm
+from drivers.rtcm.dating import StreamDate
 from drivers.rtcm.epochs import EpochGatherer
+from drivers.signals import GLONASS
 
 MAX_FRAME_BYTES = 1029
 #: So many frames wait for a date: 4 MB at most, and some ten minutes at 1 Hz.
@@ -17,7 +18,6 @@ MOST_UNDATED_FRAMES = 4000
 
 _RECEIVER_DESCRIPTOR = 1033
 _OLD_OBSERVATIONS = frozenset((*range(1001, 1005), *range(1009, 1013)))
-_DATING_EPHEMERIDES = 9
 
 
 def _length(header: bytes) -> int:
@@ -34,9 +34,7 @@ class RtcmDecoder(FramedDecoder):
         self._gatherer = EpochGatherer()
         self._measurements = msm.MeasurementReader()
         self._undated: deque[msm.Message | bytes] = deque(maxlen=MOST_UNDATED_FRAMES)
-        self._toes_gps_s: deque[float] = deque(maxlen=_DATING_EPHEMERIDES)
-        self._hint_gps_s: float | None = None
-        self._date_gps_s: float | None = None  # from ephemerides or the hint, then carried on by the epochs
+        self._date = StreamDate()
 
     def decode(self, frame: bytes) -> Sequence[Record]:
         body = frame[3:-3]
@@ -44,11 +42,13 @@ class RtcmDecoder(FramedDecoder):
             return ()
         number = _number(body)
         self.facts.messages[f"RTCM {number}"] += 1
-        if self.near_gps_s != self._hint_gps_s and not self._toes_gps_s:
-            self._date_gps_s = self._hint_gps_s = self.near_gps_s
+        self._date.take_hint(self.near_gps_s)
         if number // 10 in msm.SYSTEMS and number % 10 in msm.LEVELS:
             self.heard_measurements()
-            return self._take(msm.read_header(body))
+            message = msm.read_header(body)
+            if message.system != GLONASS and message.time < 1000 * WEEK_S:
+                self._date.take_time_of_week(message.time / 1000)
+            return self._take(message)
         if number in ephemerides.NUMBERS:
             return self._take(body)
         if number == _RECEIVER_DESCRIPTOR:
@@ -58,13 +58,14 @@ class RtcmDecoder(FramedDecoder):
         return ()
 
     def finish(self) -> Sequence[Record]:
-        self._date_gps_s = self._date_gps_s or self.near_gps_s
+        self._date.take_hint(self.near_gps_s)
+        self._date.guess()
         return [*self._release(), *self._epochs(self._gatherer.finish())]
 
     def _take(self, item: msm.Message | bytes) -> Sequence[Record]:
-        if self._date_gps_s is not None:
-            return [*self._release(), *self._read(item, self._date_gps_s)]
-        if isinstance(item, bytes) and (ephemeris := self._read_ephemeris(item)):
+        if self._date.gps_s is not None:
+            return [*self._release(), *self._read(item, self._date.gps_s)]
+        if isinstance(item, bytes) and (ephemeris := self._read_ephemeris(item)) and self._date.gps_s is not None:
             return [ephemeris, *self._release()]
         self._undated.append(item)
         self.facts.notes["time"] = (
@@ -74,10 +75,10 @@ class RtcmDecoder(FramedDecoder):
 
     def _release(self) -> list[Record]:
         records: list[Record] = []
-        while self._undated and self._date_gps_s is not None:
+        while self._undated and self._date.gps_s is not None:
             self.facts.notes.pop("time", None)
             try:
-                records += self._read(self._undated.popleft(), self._date_gps_s)
+                records += self._read(self._undated.popleft(), self._date.gps_s)
             except ValueError:
                 self.facts.bad_frames += 1
         return records
@@ -89,29 +90,19 @@ class RtcmDecoder(FramedDecoder):
         return self._epochs(self._gatherer.add(item, date_gps_s))
 
     def _read_ephemeris(self, body: bytes) -> Ephemeris | None:
-        date_gps_s = self._date_gps_s
+        date_gps_s = self._date.gps_s
         ephemeris = ephemerides.read_ephemeris(_number(body), body, date_gps_s, self._gatherer.leap_seconds)
         if isinstance(ephemeris, GlonassEphemeris):
             self._measurements.learn_channel(ephemeris.satellite, ephemeris.channel)
         if ephemeris and (date_gps_s is None or not isinstance(ephemeris, GlonassEphemeris)):
-            self._vote(ephemeris.toe_gps_s)
+            self._date.take_toe(ephemeris.toe_gps_s, states_its_day=isinstance(ephemeris, GlonassEphemeris))
         return ephemeris
-
-    def _vote(self, toe_gps_s: float) -> None:
-        """The median, so that one stale or corrupt ephemeris cannot move the stream to another week."""
-        if not self._toes_gps_s and self._date_gps_s is not None:
-            self._toes_gps_s.append(self._date_gps_s)
-        self._toes_gps_s.append(toe_gps_s)
-        date_gps_s = self._date_gps_s or toe_gps_s
-        middle = statistics.median_low(self._toes_gps_s), statistics.median_high(self._toes_gps_s)
-        voted_gps_s = min(middle, key=lambda gps_s: abs(gps_s - date_gps_s))
-        self._date_gps_s = voted_gps_s if abs(voted_gps_s - date_gps_s) > WEEK_S / 2 else date_gps_s
 
     def _epochs(self, ended: list[tuple[int, list[msm.Message]]]) -> list[Record]:
         epochs: list[Record] = []
         for gps_ms, messages in ended:
             week, tow_ms = divmod(gps_ms, 1000 * WEEK_S)
-            self._date_gps_s = gps_ms / 1000
+            self._date.gps_s = gps_ms / 1000
             epochs.append(Epoch(week, tow_ms / 1000, self._measurements.read(messages, gps_ms / 1000)))
             if self._gatherer.leap_seconds is not None:
                 self.facts.leap_seconds = self._gatherer.leap_seconds

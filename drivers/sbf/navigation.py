@@ -5,7 +5,7 @@ import struct
 from typing import Any
 
 from drivers.bitfields import cut, join
-from drivers.gpstime import BEIDOU_FIRST_WEEK, BEIDOU_LAG_S, WEEK_S
+from drivers.gpstime import BEIDOU_FIRST_WEEK, BEIDOU_LAG_S
 from drivers.navbits import Collector, galileo, glonass, gps
 from drivers.navbits.kepler import SEMICIRCLES, reference_time_s, ura_m
 from drivers.records import Ephemeris, GlonassEphemeris, KeplerEphemeris
@@ -92,7 +92,7 @@ def _kepler(satellite: int, fields: dict[str, Any], near_gps_s: float | None) ->
     system = satellite // SATELLITES_PER_SYSTEM
     lag_s = BEIDOU_LAG_S if system == BEIDOU else 0
     week = BEIDOU_FIRST_WEEK + fields["week"] if lag_s else gps.full_week(fields["week"] % 1024, near_gps_s)
-    toe_s = reference_time_s(fields["toe"], week * WEEK_S + fields["toe"])
+    toe_s = gps.toe_in_week(week, fields["toe"], near_gps_s)
     if system == GALILEO:
         health, accuracy_m, sources = _galileo_status(fields)
     else:
@@ -130,10 +130,9 @@ def _glonass(satellite: int, fields: dict[str, Any], near_gps_s: float | None) -
         all(abs(number) < _LARGEST_NUMBER for number in fields.values()) and fields["frequency"] - 8 in glonass.CHANNELS
     ):
         raise ValueError("not a number, or no such channel")
-    week_start_s = gps.full_week(fields["week"] % 1024, near_gps_s) * WEEK_S
     return GlonassEphemeris(
         satellite=satellite,
-        toe_gps_s=reference_time_s(fields["toe"], week_start_s + fields["toe"]),
+        toe_gps_s=gps.toe_in_week(gps.full_week(fields["week"] % 1024, near_gps_s), fields["toe"], near_gps_s),
         channel=fields["frequency"] - 8,
         position_m=glonass.vector(fields, "", 1000),
         velocity_m_s=glonass.vector(fields, "v", 1000),

@@ -3,8 +3,9 @@
 import re
 
 from drivers.setup.dialogue import ONE_INPUT_ONLY, Dialogue, Make, Refusal, printable
+from drivers.unicore.logs import identity
 
-_VERSION = rb'#VERSIONA,[ -~]*?;"([^"]*)","[^"]*","[^"]*","([^"]*)","([^"]*)"'
+_VERSION = rb'#VERSIONA,[ -~]*?;((?:"[^"]*",){4}"[^"]*")'
 #: No command tells which port this is, but the list of logs shows where this little-used one has gone.
 _MARKER = "GALUTCB"
 #: The manual asks for no shorter period. Each time, it sends those of all satellites.
@@ -27,9 +28,7 @@ class Unicore(Make):
     async def identify(self) -> None:
         dialogue = self.dialogue
         if version := await dialogue.ask(b"VERSIONA\r\n", _VERSION):
-            # The part number ends in the serial number. Boards that have none are told apart by their chip's ID.
-            self.model = printable(version[1])
-            self.serial_number = printable(version[2].rpartition(b"-")[2]) or printable(version[3])
+            self.model, self.serial_number = identity(version[1])
         if self._port is None and await self._objection(f"{_MARKER} {_EPHEMERIS_PERIOD_S}") is None:
             listed = _MARKER.encode() + rb"\s+(COM\d)"
             await dialogue.ask(b"UNILOGLIST\r\n", listed, _LIST_S)

@@ -15,9 +15,12 @@ STALL_S = 2.0
 
 
 def trial(protocol, seed):
-    from tests.drivers.mutations import check_stream, mutated_stream
+    from tests.drivers.mutations import check_gpsd_reports, check_stream, mutated_stream
 
     rng = random.Random(seed)
+    if protocol == "gpsd":
+        check_gpsd_reports(rng)
+        return 100
     data = mutated_stream(protocol, rng)
     start_s = time.process_time()
     check_stream(data, rng, rng.choice(("auto", protocol)))
@@ -48,9 +51,10 @@ def main():
         os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=cache)
         from drivers.detect import PROTOCOLS, warm_up
 
-        warm_up()
+        protocols = sys.argv[2:] or (*PROTOCOLS[1:], "gpsd")
+        warm_up([protocol for protocol in protocols if protocol in PROTOCOLS])
         seconds = float(sys.argv[1]) if sys.argv[1:] else 120
-        return int(sum(fuzz(protocol, seconds) for protocol in sys.argv[2:] or PROTOCOLS[1:]) > 0)
+        return int(sum(fuzz(protocol, seconds) for protocol in protocols) > 0)
 
 
 if __name__ == "__main__":

@@ -87,6 +87,9 @@ def resealed(frame):
     if frame.startswith(b"\xaa\x44\x12") and len(frame) >= 32:
         covered = frame[:8] + struct.pack("<H", max(len(frame) - frame[3] - 4, 0)) + frame[10:-4]
         return covered + struct.pack("<I", crc32_novatel(covered))
+    if frame.startswith(b"\xaa\x44\xb5") and len(frame) >= 28:
+        covered = frame[:6] + struct.pack("<H", len(frame) - 28) + frame[8:-4]
+        return covered + struct.pack("<I", crc32_novatel(covered))
     if frame.startswith(b"\xaa\x44\x11"):
         rest = frame[4:8] + struct.pack("<I", len(frame)) + frame[12:]
         return frame[:3] + bytes([xor8(frame[:3] + rest)]) + rest

@@ -6,18 +6,22 @@ import math
 
 import numpy as np
 
+from drivers import gpsd
 from drivers.decoder import StreamFacts
 from drivers.framing import Scanner
 from drivers.gpstime import WEEK_S
 from drivers.novatel import NovatelDecoder
+from drivers.novatel.logs import from_ascii
 from drivers.oncore import OncoreDecoder
 from drivers.records import OBSERVATION, Epoch
 from drivers.rtcm import RtcmDecoder
 from drivers.sbf import SbfDecoder
 from drivers.signals import CARRIER_HZ, SATELLITE_COUNT
 from drivers.ubx import UbxDecoder
+from drivers.unicore import UnicoreDecoder
 from tests.drivers import frames
 from tests.drivers.captures import comparable, content, decode
+from tests.drivers.novatel.frames import binary
 
 SEEDS = {
     "ubx": ["captures/ubx/20230919-114418.ubx", "captures/ubx/ubx_20080526.ubx", "captures/ubx/ublox-neo-m8t.log"],
@@ -32,8 +36,13 @@ SEEDS = {
         *("captures/novatel-oem7/20230819-061342qlnav.nov", "captures/novatel-oem7/edie_rangecmp_logs.asc"),
         *("captures/novatel-oem4/OnceEachAgain.GPS", "captures/novatel-oem4/OnceEachAgain.ASC"),
         *("captures/novatel-oem4/oemv_200911218.gps", "captures/novatel-oem3/oem3_20090410.gps"),
+        "binary RANGECMP5",
     ],
     "oncore": ["captures/oncore/oncore-binary.log", "captures/oncore/oncore-m12.log", "simulated oncore"],
+    "unicore": [
+        *(f"captures/unicore/{name}" for name in ("um980_obsvm.bin", "um980_nav.bin", "um980_nav.asc")),
+        *("captures/unicore/manual_examples.asc", "simulated unicore"),
+    ],
     "rinex": [
         *("captures/rinex/14601736.18o", "captures/rinex/14601736.18n", "captures/rinex/amel0010.21g"),
         *(
@@ -42,7 +51,8 @@ SEEDS = {
         ),
     ],
 }
-_FORMATS = [kind for c in (UbxDecoder, RtcmDecoder, SbfDecoder, NovatelDecoder, OncoreDecoder) for kind in c.formats]
+_DECODERS = UbxDecoder, RtcmDecoder, SbfDecoder, NovatelDecoder, OncoreDecoder, UnicoreDecoder
+_FORMATS = [kind for decoder in _DECODERS for kind in decoder.formats]
 _EDGES = (
     b"\0",
     b"\xff",
@@ -67,6 +77,24 @@ def simulated_oncore(seconds):
     return b"".join([ranges[0], *map(encoder.ephemeris, voyage.ephemerides), *ranges[1:]])
 
 
+def simulated_unicore(seconds):
+    """No capture has a run of epochs, or a compressed one in binary."""
+    from attitude_daemon.simulate import Scenario, Voyage
+    from attitude_daemon.simulate.unicore import UnicoreEncoder
+
+    voyage = Voyage(Scenario(duration_s=seconds, rate_hz=1, signals=["G1", "G2", "R1", "E1", "C2", "C7"]))
+    master, slave = UnicoreEncoder(), UnicoreEncoder(is_compressed=False, antenna_input=1)
+    ranges = [master.epoch(epochs[0]) + slave.epoch(epochs[1]) for _, epochs in voyage.epochs()]
+    return b"".join([ranges[0], *map(master.ephemeris, voyage.ephemerides[::3]), *ranges[1:]])
+
+
+def _rangecmp5(seconds):
+    """The one real line, again and again."""
+    lines = all_frames(content("captures/novatel-oem7/edie_rangecmp_logs.asc"))
+    (log,) = (from_ascii(line) for line in lines if line.startswith(b"#RANGECMP5"))
+    return b"".join(binary(2537, log.body, tow_s) for tow_s in range(seconds))
+
+
 def all_frames(data):
     return [frame for _, frame in Scanner(_FORMATS, StreamFacts()).feed(data)]
 
@@ -74,7 +102,12 @@ def all_frames(data):
 @functools.cache
 def _pieces(name):
     """A seed's frames, or a RINEX file's lines."""
-    data = simulated_oncore(40) if name == "simulated oncore" else content(name)
+    made = {
+        "simulated oncore": simulated_oncore,
+        "simulated unicore": simulated_unicore,
+        "binary RANGECMP5": _rangecmp5,
+    }
+    data = made[name](40) if name in made else content(name)
     return all_frames(data) or data.splitlines(keepends=True)
 
 
@@ -139,3 +172,22 @@ def _check_ephemeris(ephemeris):
     assert all(
         math.isfinite(number) for value in dataclasses.astuple(ephemeris) for number in np.ravel([value]).tolist()
     )
+
+
+def check_gpsd_reports(rng):
+    """A damaged address and list of devices give a request or a ValueError. Returns whether it was a request."""
+    source, line = (
+        _damaged(text, rng) if rng.random() < 0.6 else text
+        for text in (
+            b"gpsd://nav:2947/dev/ttyACM0",
+            b'{"class":"DEVICES","devices":[{"path":"/dev/ttyACM0","bps":9600}]}',
+        )
+    )
+    fields = gpsd.report(line)
+    try:
+        request = gpsd.watch_request(gpsd.address(source.decode("latin-1")), fields)
+    except ValueError as error:
+        assert "gpsd" in str(error)
+        return False
+    assert request.isascii() and request.count(b"\n") == 1
+    return True

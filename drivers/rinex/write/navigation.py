@@ -18,11 +18,15 @@ _REMEMBERED_PER_SATELLITE = 8
 
 
 class NavigationWriter:
-    """Writes each ephemeris once, however often a stream repeats it. Use it in a `with` block."""
+    """Writes each ephemeris once, however often a stream repeats it, and again when its health returns.
+
+    Use it in a `with` block.
+    """
 
     def __init__(self, path: Path | str) -> None:
         self.count = 0  #: ephemerides written
         self._recent: dict[int, deque[str]] = defaultdict(lambda: deque(maxlen=_REMEMBERED_PER_SATELLITE))
+        self._health: dict[tuple[int, int], int] = {}  # by satellite and Galileo's message, as last written
         self._file = open(path, "w", encoding="ascii", newline="\n")  # noqa: SIM115
         self._file.write(opening_lines("N: GNSS NAV DATA") + header_line("", END_LABEL))
 
@@ -41,7 +45,9 @@ class NavigationWriter:
         fields += [f"{number if abs(number) > 1e-99 else 0:19.12E}" for number in numbers]
         lines = ["".join(fields[at : at + 4]) for at in range(0, len(fields), 4)]
         record = f"{satellite_name(ephemeris.satellite)} " + "\n    ".join(lines) + "\n"
-        if record not in (recent := self._recent[ephemeris.satellite]):
+        sender = ephemeris.satellite, getattr(ephemeris, "data_sources", 0)
+        if record not in (recent := self._recent[ephemeris.satellite]) or ephemeris.health != self._health.get(sender):
+            self._health[sender] = ephemeris.health
             recent.append(record)
             self._file.write(record)
             self.count += 1

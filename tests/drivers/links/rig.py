@@ -5,7 +5,11 @@ import os
 import tty
 from contextlib import asynccontextmanager, suppress
 
+from attitude_daemon.config import Antenna, Config
+from attitude_daemon.service.receiver import Receiver
 from attitude_daemon.simulate.commands import terminal_baud
+from attitude_daemon.streams.intake import Source
+from drivers.records import Epoch
 
 GGA = b"$GPGGA,123519,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,*47\r\n"
 
@@ -68,3 +72,27 @@ async def receiver(port=None, chunks=(), always=False, period_s=0.05):
         finally:
             talking.cancel()
             loop.remove_reader(wire.master)
+
+
+@asynccontextmanager
+async def listening(source, **keys):
+    """The service's receiver on this source, with the `epochs` that it has handed over."""
+
+    def deliver(_, records, now_s):
+        heard.epochs += [record for record in records if isinstance(record, Epoch)]
+
+    config = Config(antennas=[Antenna(name="aft", source=source, **keys)])
+    heard = Receiver(Source(config, [0]), deliver, lambda event: None)
+    heard.epochs = []
+    running = asyncio.create_task(heard.run())
+    try:
+        yield heard
+    finally:
+        running.cancel()
+        with suppress(asyncio.CancelledError):
+            await running
+
+
+async def until(condition):
+    while not condition():
+        await asyncio.sleep(0.02)

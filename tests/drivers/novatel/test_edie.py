@@ -13,6 +13,7 @@ from tests.drivers.novatel.frames import assert_same_measurements, decode
 from tests.support import shared
 
 COMPRESSED = "captures/novatel-oem7/edie_rangecmp_logs.asc"
+RANGECMP5_WEEK = 2307
 OEM7 = "captures/novatel-oem7/20230819-061342qlnav.nov"
 #: EDIE's names for a Keplerian orbit's fields; some logs use the second.
 NAMES = {
@@ -52,11 +53,24 @@ def test_compressed_logs_give_the_published_ranges(form):
     ours = decode(data, decoder)
     expected = decode(shared("captures/novatel-oem7/edie_rangecmp_expected_range.asc").read_bytes())
     assert decoder.facts.messages == {"RANGECMP": 3, "RANGECMP2": 3, "RANGECMP4": 9, "RANGECMP5": 1}
+    ours = [epoch for epoch in ours if epoch.week != RANGECMP5_WEEK]  # none was published for it
     for our_epoch, their_epoch in zip(ours, expected, strict=True):
         assert_same_measurements(our_epoch, their_epoch, phase_cycles=2e-6, doppler_hz=0.001)
         theirs = by_signal(their_epoch)
         for name, row in by_signal(our_epoch).items():
             assert row["cn0_dbhz"] == pytest.approx(theirs[name]["cn0_dbhz"], abs=0.051)
+
+
+@pytest.mark.parametrize("form", [in_ascii, in_binary])
+def test_rangecmp5_is_what_edie_expands_it_to(form):
+    packed, expanded = (
+        next(message for message in messages(COMPRESSED, expand) if message.header.week == RANGECMP5_WEEK)
+        for expand in (False, True)
+    )
+    (ours,), (theirs,) = decode(form(packed)), decode(in_binary(expanded))
+    assert (packed.name, len(ours.observations)) == ("RANGECMP5", 70)
+    assert_same_measurements(ours, theirs, phase_cycles=2e-6, doppler_hz=0.001)
+    assert ours.observations["flags"].tolist() == theirs.observations["flags"].tolist()
 
 
 @pytest.mark.parametrize("name", [OEM7, "recordings/novatel-1m7/rcvr1.dat"])
