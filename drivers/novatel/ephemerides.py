@@ -51,7 +51,9 @@ def ephemeris_from(name: str, fields: dict[str, Any], near_gps_s: float | None) 
         return None if near_gps_s is None else _galileo(name, fields, near_gps_s)
     if fields["week"] == 0:
         return None
-    return {GLONASS: _glonass, BEIDOU: _beidou, NAVIC: _navic}.get(system, _gps)(fields, near_gps_s)
+    if system in (GPS, QZSS):
+        return _gps(fields)
+    return {GLONASS: _glonass, BEIDOU: _beidou, NAVIC: _navic}[system](fields, near_gps_s)
 
 
 def _satellite(name: str, fields: dict[str, Any]) -> int | None:
@@ -79,12 +81,12 @@ def _kepler(fields: dict[str, Any], toe_gps_s: float, lag_s: int = 0, **more: fl
     return KeplerEphemeris(toe_gps_s=float(toe_gps_s), toc_gps_s=float(toc_gps_s), **named)
 
 
-def _gps(fields: dict[str, Any], near_gps_s: float | None) -> Ephemeris:
+def _gps(fields: dict[str, Any]) -> Ephemeris:
     if fields["issue"] != fields["last_issue"]:
         raise ValueError("subframes of two issues")
     # An orbit sent late on Saturday is for the next week, whether or not the receiver has counted that in.
     for_next_week = fields["week"] == fields["sent_week"] and fields["sent_s"] - fields["toe_s"] > WEEK_S / 2
-    toe_gps_s = _toe_s(fields["week"] + for_next_week, fields["toe_s"], near_gps_s)
+    toe_gps_s = (fields["week"] + for_next_week) * WEEK_S + fields["toe_s"]
     return _kepler(fields, toe_gps_s, sqrt_a=math.sqrt(fields["axis_m"]), accuracy_m=math.sqrt(fields["variance_m2"]))
 
 

@@ -35,6 +35,8 @@ class RtcmDecoder(FramedDecoder):
         self._measurements = msm.MeasurementReader()
         self._undated: deque[msm.Message | bytes] = deque(maxlen=MOST_UNDATED_FRAMES)
         self._date = StreamDate()
+        # Ephemerides that came before the first epoch, when the date was only rough; None from then on.
+        self._roughly_dated: deque[tuple[bytes, Ephemeris]] | None = deque(maxlen=MOST_UNDATED_FRAMES)
 
     def decode(self, frame: bytes) -> Sequence[Record]:
         body = frame[3:-3]
@@ -96,13 +98,21 @@ class RtcmDecoder(FramedDecoder):
             self._measurements.learn_channel(ephemeris.satellite, ephemeris.channel)
         if ephemeris and (date_gps_s is None or not isinstance(ephemeris, GlonassEphemeris)):
             self._date.take_toe(ephemeris.toe_gps_s, states_its_day=isinstance(ephemeris, GlonassEphemeris))
+        if ephemeris and self._roughly_dated is not None:
+            self._roughly_dated.append((body, ephemeris))
         return ephemeris
+
+    def _redated(self) -> list[Record]:
+        early, self._roughly_dated = self._roughly_dated or (), None
+        again = ((ephemerides.read_ephemeris(_number(body), body, self._date.gps_s, None), was) for body, was in early)
+        return [now for now, was in again if now and abs(now.toe_gps_s - was.toe_gps_s) == WEEK_S]
 
     def _epochs(self, ended: list[tuple[int, list[msm.Message]]]) -> list[Record]:
         epochs: list[Record] = []
         for gps_ms, messages in ended:
             week, tow_ms = divmod(gps_ms, 1000 * WEEK_S)
             self._date.gps_s = gps_ms / 1000
+            epochs += self._redated()
             epochs.append(Epoch(week, tow_ms / 1000, self._measurements.read(messages, gps_ms / 1000)))
             if self._gatherer.leap_seconds is not None:
                 self.facts.leap_seconds = self._gatherer.leap_seconds

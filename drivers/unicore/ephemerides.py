@@ -8,6 +8,7 @@ from drivers.novatel.ephemerides import checked, ephemeris_from
 from drivers.novatel.signals import PRN_OFFSET
 from drivers.records import Ephemeris
 from drivers.signals import QZSS
+from drivers.unicore.observations import GPS_SATELLITES
 
 LAYOUTS = {
     "GPSEPH": layouts.LAYOUTS["GPSEPHEM"],
@@ -17,17 +18,16 @@ LAYOUTS = {
     "BDSEPH": layouts.Layout(layouts.GPS_ORBIT.replace("group_delay_s", "group_delay_s second_group_delay_s")),
 }
 _NOVATEL_NAMES = {"GPSEPH": "GPSEPHEM", "GLOEPH": "GLOEPHEMERIS", "GALEPH": "GALEPHEMERIS", "BDSEPH": "BDSEPHEMERIS"}
-_GPS_SATELLITES = 32
 _UNHEALTHY = 4  # as NovAtel writes it for GLONASS
 
 
 def read_ephemeris(name: str, body: bytes, near_gps_s: float | None) -> Ephemeris | None:
     fields = checked(LAYOUTS[name].unpack(body))
-    if name == "QZSSEPH" or (name == "GPSEPH" and fields["prn"] > _GPS_SATELLITES):
+    if name == "QZSSEPH" or (name == "GPSEPH" and fields["prn"] > GPS_SATELLITES):
         # Firmware numbers QZSS from 1, 33 or 193.
-        if (fields["prn"] - 1) // _GPS_SATELLITES not in (0, 1, PRN_OFFSET[QZSS] // _GPS_SATELLITES):
+        if (fields["prn"] - 1) // GPS_SATELLITES not in (0, 1, PRN_OFFSET[QZSS] // GPS_SATELLITES):
             return None
-        fields["prn"] = fields["prn"] % _GPS_SATELLITES + int(PRN_OFFSET[QZSS])
+        fields["prn"] = fields["prn"] % GPS_SATELLITES + int(PRN_OFFSET[QZSS])
         return ephemeris_from("QZSSEPHEMERIS", fields, near_gps_s)
     if name == "GLOEPH":
         fields["health"] = _UNHEALTHY * bool(fields["health"])

@@ -26,7 +26,7 @@ from drivers.novatel.signals import (
     UNKNOWN_SIGNAL,
     lookup,
 )
-from drivers.signals import GLONASS, SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL
+from drivers.signals import GLONASS, QZSS, SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL
 
 RECORD = np.dtype(
     [
@@ -48,6 +48,7 @@ STATUS_NAMES = {
 }
 #: Turns GPS's type 9 into L2C. On other signals the bit means something else.
 L2C_FLAG = 1 << 26
+GPS_SATELLITES, _QZSS_CODE = 32, 5
 _SIGNAL = lookup(STATUS_NAMES)
 _GPS_L2W, _GPS_L2C = _SIGNAL[0, 9], lookup({0: {0: "G2S"}})[0, 0]
 #: No flag for the half cycle is documented, and the likely one is set at once. So a younger phase is not trusted.
@@ -87,7 +88,10 @@ def read_compressed(body: bytes) -> Table:
 
 def _named(status: Table, logged_prn: Table, logged_channel: Table, lock_s: NDArray[np.float64]) -> Table:
     """Readings that lack only their measurements."""
-    signal = _SIGNAL[status >> 16 & 7, status >> 21 & 31]
+    # Early firmware logs QZSS as GPS satellites from 33 on.
+    is_qzss = (status >> 16 & 7 == 0) & (logged_prn > GPS_SATELLITES)
+    logged_prn = logged_prn + is_qzss * (PRN_OFFSET[QZSS] - GPS_SATELLITES)
+    signal = _SIGNAL[np.where(is_qzss, _QZSS_CODE, status >> 16 & 7), status >> 21 & 31]
     signal[(signal == _GPS_L2W) & (status & L2C_FLAG != 0)] = _GPS_L2C
     system = SYSTEM[signal]
     prn, channel = logged_prn - PRN_OFFSET[system], logged_channel.astype(int) - CHANNEL_OFFSET

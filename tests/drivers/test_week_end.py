@@ -30,7 +30,11 @@ def test_a_real_rtcm_stream_keeps_its_date_whichever_ephemerides_it_has(real, le
     kept = [frame for frame in real if frames.rtcm_number(frame) not in left_out | {1084, 1094, 1114, 1124}]
     records = decode(*kept, near_gps_s=hint_gps_s)[0]
     assert [epoch.gps_s - MIDNIGHT_GPS_S for epoch in epochs_of(records)] == list(range(-590, 543))
-    assert max(abs(ephemeris.toe_gps_s - MIDNIGHT_GPS_S) for ephemeris in ephemerides_of(records)) <= 3 * 3600
+    first_epoch = records.index(epochs_of(records)[0])
+    # Those that a rough hint has misplaced come again, before the first epoch.
+    latest = {ephemeris.satellite: ephemeris for ephemeris in records[:first_epoch]}
+    ephemerides = [*latest.values(), *ephemerides_of(records[first_epoch:])]
+    assert max(abs(ephemeris.toe_gps_s - MIDNIGHT_GPS_S) for ephemeris in ephemerides) <= 3 * 3600
 
 
 @pytest.mark.parametrize("share", [0.3, 0.53, 0.6, 0.8])

@@ -4,8 +4,9 @@ import asyncio
 import os
 import tty
 from contextlib import asynccontextmanager, suppress
+from pathlib import Path
 
-from attitude_daemon.config import Antenna, Config
+from attitude_daemon.config import Antenna, Config, StateSettings
 from attitude_daemon.service.receiver import Receiver
 from attitude_daemon.simulate.commands import terminal_baud
 from attitude_daemon.streams.intake import Source
@@ -81,7 +82,9 @@ async def listening(source, **keys):
     def deliver(_, records, now_s):
         heard.epochs += [record for record in records if isinstance(record, Epoch)]
 
-    config = Config(antennas=[Antenna(name="aft", source=source, **keys)])
+    config = Config(
+        path=Path("vessel.toml"), state=StateSettings(), antennas=[Antenna(name="aft", source=source, **keys)]
+    )
     heard = Receiver(Source(config, [0]), deliver, lambda event: None)
     heard.epochs = []
     running = asyncio.create_task(heard.run())

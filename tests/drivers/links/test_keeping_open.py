@@ -98,12 +98,14 @@ def test_a_named_pipe_is_read_from_one_writer_after_another_and_a_pause_costs_no
 def test_a_line_is_sized_again_when_more_satellites_fill_it():
     async def scenario(port):
         signals = 10
-        async with receiver(port, epochs(lambda: signals), period_s=0.1) as wire:
-            async with listening(wire.path, configure=True, rate_hz=10) as heard:
-                await until(lambda: heard.setup)
-                assert heard.baud == port.baud == 115200
-                signals = 70
-                await until(lambda: heard.baud == port.baud == terminal_baud(wire.master) == 460800)
+        async with (
+            receiver(port, epochs(lambda: signals), period_s=0.1) as wire,
+            listening(wire.path, configure=True, rate_hz=10) as heard,
+        ):
+            await until(lambda: heard.setup)
+            assert heard.baud == port.baud == 115200
+            signals = 70
+            await until(lambda: heard.baud == port.baud == terminal_baud(wire.master) == 460800)
 
     run(scenario(port_of("ubx", 115200)))
 

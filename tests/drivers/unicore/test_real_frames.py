@@ -54,7 +54,7 @@ def test_a_real_epoch_is_what_pyunigps_reads():
 def test_each_signal_has_the_wavelength_of_its_name():
     (epoch,) = decode(content(OBSVM))[0]
     assert np.abs(phase_less_code_m(epoch)).max() < 1.3
-    assert {name[0] + name[-2:] for name in by_signal(epoch)} >= {"G2S", "G2W", "R2C", "E6C", "C7I", "C7D", "J1L"}
+    assert {name[0] + name[-2:] for name in by_signal(epoch)} >= {"G5Q", "R2C", "E6C", "C7I", "C7D", "J1L"}
 
 
 @pytest.mark.parametrize(("name", "antenna_input", "count"), [(b"OBSVMCMP", 0, 15), (b"OBSVHCMP", 1, 8)])
@@ -66,9 +66,13 @@ def test_compressed_records_of_both_antennas(name, antenna_input, count):
     said = vars(UNIReader.parse(in_binary(example(name))))
     for number, row in enumerate(epoch.observations, 1):
         # pyunigps reads Doppler without its sign.
-        doppler_hz = (said[f"doppfreq_{number:02}"] + 2**19) % 2**20 - 2**19
+        doppler_hz = (said[f"doppler_{number:02}"] + 2**19) % 2**20 - 2**19
         expected = said[f"psr_{number:02}"], doppler_hz, said[f"cno_{number:02}"]
         assert row[["code_m", "doppler_hz", "cn0_dbhz"]].tolist() == pytest.approx(expected, abs=0.004, rel=0)
+
+
+def test_the_l2c_flag_parts_two_signals_of_one_type():
+    assert {name[-2:] for name in by_signal(decode(example(b"OBSVMCMP"))[0][0])} == {"2S", "2W", "5Q"}
 
 
 def test_an_ascii_epoch():
@@ -76,6 +80,7 @@ def test_an_ascii_epoch():
     first = rows["G26 1C"][["code_m", "phase_cycles", "doppler_hz", "cn0_dbhz"]].tolist()
     assert first == pytest.approx((21720097.812, 114139892.254585, -2263.222, 42.7), abs=1e-4, rel=0)
     assert math.isnan(rows["G04 1C"]["phase_cycles"])  # it has a number, but no phase lock
+    assert (len(rows), rows["J02 1C"]["code_m"]) == (18, 39461753.07)  # logged as GPS 34
 
 
 def test_ephemerides_are_what_pyunigps_reads():
@@ -142,4 +147,5 @@ def test_damage_costs_only_its_frame():
         resealed(example(b"GPSEPH").replace(b"2.656037435e+07", b"-1")),
     )
     records, decoder = decode(b"".join(damaged) + good)
-    assert (comparable(records), decoder.facts.bad_frames) == (comparable(decode(good)[0]), len(damaged))
+    assert comparable(records) == comparable(decode(good)[0])
+    assert decoder.facts.bad_frames >= len(damaged)  # false headers inside a broken frame count too
