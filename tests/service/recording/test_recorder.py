@@ -1,11 +1,14 @@
+import csv
 import errno
 import os
+import re
 import shutil
 import threading
 import time
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from msgspec.structs import replace
 
@@ -16,8 +19,11 @@ from attitude_daemon.service.recording.recorder import Recorder
 from attitude_daemon.simulate import Scenario, Voyage
 from drivers.detect import open_decoder
 from drivers.files import read_chunks, read_ephemerides
+from drivers.inertial.recorded import read_samples
+from drivers.inertial.table import as_written
 from drivers.records import Epoch
 from drivers.rinex.write import NavigationWriter
+from tests.drivers.inertial.damage import steady_samples
 from tests.support import shared
 
 STREAM = b"".join(b"%09d\n" % number for number in range(30_000))
@@ -223,3 +229,38 @@ def test_real_receivers_fix_although_the_part_with_their_ephemerides_is_gone(tmp
     )
     headings_deg = [solution.heading_deg for solution in solve(replay) if solution.valid]
     assert len(headings_deg) > 50 and headings_deg == pytest.approx([91.8] * len(headings_deg), abs=0.7)
+
+
+def test_a_full_disk_names_the_file_that_could_not_grow(tmp_path, monkeypatch):
+    taking = Recorder(config_in(tmp_path), list)
+    until(lambda: list(tmp_path.glob("log/fore/*.raw")))
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(total=1e6, free=0))
+    until(lambda: taking.problem, lambda: taking.write("aft", b"lost"))
+    taking.close()
+    assert re.fullmatch(r"cannot record in .*/log/aft/0+1-\w+\.raw: the disk is full", taking.problem)
+
+
+def test_samples_replay_after_their_first_parts_are_deleted_and_a_power_cut(tmp_path):
+    imu = "[vessel]\nreference = [1, 2, 3]\n[imu]\nsource = '/dev/imu'\nposition = [0, 0, 1]\naxes = ['aft', 'up', 'port']"
+    config, samples = config_in(tmp_path, f"max_total_mb = 0.1\n{imu}"), as_written(steady_samples(3000))
+    for run in (samples[:2500], samples[2500:]):
+        for newest in sorted(tmp_path.glob("log/imu.d/*"))[-1:]:
+            newest.write_bytes(newest.read_bytes()[:-40] + bytes(4096))
+        taking = Recorder(config, list)
+        for batch in np.split(run, len(run) // 10):
+            taking.write_inertial(batch)
+        taking.close()
+    replay = load_config(tmp_path / "log/vessel.toml")
+    kept = np.concatenate(list(read_samples(replay.imu.source)))
+    assert replay.motion == config.motion and 900 < len(kept) < 1500
+    assert (kept == np.delete(samples, 2499)[-len(kept) :]).all()
+
+
+def test_a_recording_of_the_first_release_replays():
+    released = shared("released/d97b770")
+    with open(released / "solution.csv") as file:
+        rows = [row for row in csv.DictReader(file) if row["status"] == "fixed"]
+    headings_deg = {one.gps_tow_s: one.heading_deg for one in solve(load_config(released / "recording/vessel.toml"))}
+    assert len(rows) > 20
+    for row in rows[5:]:
+        assert headings_deg[float(row["gps_tow_s"])] == pytest.approx(float(row["heading_deg"]), abs=0.2)

@@ -1,0 +1,135 @@
+"""The inertial sensor in the daemon."""
+
+import csv
+import math
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from attitude_daemon.model.solution import Solution
+from attitude_daemon.pipeline import Pipeline
+from attitude_daemon.service import inertial
+from attitude_daemon.service.receiver import Receiver
+from attitude_daemon.simulate import Scenario
+from attitude_daemon.simulate.inertial import Inertial
+from attitude_daemon.simulate.inertial_wire import encode_ubx
+from attitude_daemon.streams.freshness import Freshness
+from drivers.inertial.ublox import ESF_RAW
+from tests.config.test_motion import load
+from tests.service.harness import START_TIMEOUT_S, Daemon, Subscriber, aboard, free_port, is_fixed
+from tests.service.recording.test_daemon import typed
+
+#: Makes each solution tell, as its `slips`, a checksum of all the samples and steps before it. So any difference
+#: shows at once, also while the filter is still settling.
+WITNESS = """
+import zlib
+from attitude_daemon.solver.motion import Motion
+add, step, checksum = Motion.add_samples, Motion.step, [0]
+def add_samples(self, samples):
+    checksum[0] = zlib.crc32(samples.tobytes(), checksum[0])
+    add(self, samples)
+def take_step(self, solution, gps_s, *more):
+    step(self, solution, gps_s, *more)
+    if checksum[0]:
+        checksum[0] = solution.slips = zlib.crc32(repr(float(gps_s)).encode(), checksum[0])
+Motion.add_samples, Motion.step = add_samples, take_step
+"""
+
+
+def with_more_samples(heard):
+    count = heard.next_status()["imu"]["samples"]
+    return heard.next_status(lambda status: status["imu"]["samples"] > count + 50)["imu"]
+
+
+def test_a_sensor_may_come_and_go_and_a_replay_gives_what_the_daemon_gave(tmp_path):
+    scenario = Scenario(duration_s=math.inf, rate_hz=5, imu=Inertial())
+    with aboard(tmp_path, scenario, "[record]\ndirectory = 'log'\nfile_minutes = 0.05", prelude=WITNESS) as ship:
+        ship.heard.first("solution", is_fixed, timeout_s=START_TIMEOUT_S)
+        imu = with_more_samples(ship.heard)
+        assert (imu["link"], imu["protocol"], imu["errors"]) == ("up", "xsens", 0)
+        assert imu["rate_hz"] == pytest.approx(100, abs=1)
+
+        ship.imu.sensor.unplug()
+        imu = ship.heard.next_status(lambda status: status["imu"]["link"] == "down")["imu"]
+        assert "plugged" in imu["problems"][0] and ship.heard.next_solution(is_fixed)
+        ship.imu.sensor.power_cycle()
+        ship.imu.sensor.port.sends_measurements, ship.imu.sensor.port.period_s = True, 0.0
+        ship.imu.sensor.plug()
+        with_more_samples(ship.heard)
+        last_tow_s = ship.heard.next_solution(is_fixed)["gps_tow_s"]
+        assert ship.daemon.stop() == 0
+    assert [event["kind"] for event in ship.heard.all("event") if event["message"].startswith("imu (")][
+        -1
+    ] == "link_back"
+
+    config, output = tmp_path / "log/vessel.toml", tmp_path / "out.csv"
+    script = f"{WITNESS}\nfrom attitude_daemon.cli import main\nmain()"
+    subprocess.run([sys.executable, "-c", script, "solve", "--config", config, "--output", output], check=True)
+    with output.open() as file:
+        rows = {
+            row["gps_tow_s"]: row for row in ({k: typed(v) for k, v in row.items()} for row in csv.DictReader(file))
+        }
+    published = [one for one in ship.heard.all("solution") if is_fixed(one) and one["gps_tow_s"] <= last_tow_s]
+    assert sum(one["slips"] > 1000 for one in published) > 15
+    assert [rows[one["gps_tow_s"]] for one in published] == published
+
+    port = free_port()
+    config.write_text(f"{config.read_text()}\n[mqtt]\nport = {port}\n")
+    with Subscriber(port) as heard, Daemon(config, prelude=WITNESS):
+        played = heard.first("solution", lambda one: is_fixed(one) and one["slips"] > 1000)
+        assert heard.next_status()["imu"]["samples"] > 0
+    assert played["heading_deg"] == pytest.approx(rows[played["gps_tow_s"]]["heading_deg"], abs=0.3)
+
+
+@pytest.fixture
+def on_an_antennas_port(tmp_path, monkeypatch):
+    """`send` plays ESF-RAW at 200 Hz for the times given, while the receivers give a fresh heading."""
+    config, clock = load(tmp_path, "configure = true", source="'/dev/gnss1'"), SimpleNamespace(now_s=0.0)
+    monkeypatch.setattr(inertial, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
+    pipeline, freshness, added, followed = Pipeline(config), Freshness(0.1), [], []
+    pipeline.solver.motion = SimpleNamespace(add_samples=added.append, now=Solution)
+    receivers = [Receiver(source, None, None) for source in pipeline.intake.sources]
+    feed = inertial.InertialFeed(config.imu, pipeline, freshness, receivers, [].append, lambda _, s: followed.append(s))
+
+    def send(start_s, end_s, late_s=0.0, status="fixed"):
+        for step in range(round(200 * start_s), round(200 * end_s)):
+            now_s = clock.now_s = step / 200 + late_s
+            freshness.judge(Solution(status=status), 1.4e9 + now_s, now_s, now_s)
+            for name in config.names:
+                feed.overhear(name, encode_ubx(100 + step / 200, (0, 0, 0.1), (0, 0, 9.8 if name == "a1" else 0)))
+
+    return SimpleNamespace(feed=feed, receivers=receivers, send=send, added=added, followed=followed)
+
+
+def test_a_sensor_on_an_antennas_port_is_turned_on_and_leads_the_outputs_at_100_hz(on_an_antennas_port):
+    ship = on_an_antennas_port
+    ship.send(0, 8)
+    samples = np.concatenate(ship.added)
+    assert [ESF_RAW in receiver.more_commands for receiver in ship.receivers] == [False, True]
+    assert samples["force_m_s2"][:, 2] == pytest.approx(9.8, abs=0.001)
+    assert samples["gps_s"][-1] - 1.4e9 == pytest.approx(7.995, abs=0.002)
+    assert np.diff(ship.followed)[-400:] == pytest.approx(0.01, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("late_s", "status", "is_used"), [(0.5, "fixed", True), (3, "fixed", False), (0, "none", True)]
+)
+def test_old_samples_and_a_lost_heading_do_not_lead_the_outputs(on_an_antennas_port, late_s, status, is_used):
+    ship = on_an_antennas_port
+    ship.send(0, 4)
+    added, followed = len(ship.added), len(ship.followed)
+    ship.send(4, 5, late_s, status)
+    assert (len(ship.added) > added, len(ship.followed)) == (is_used, followed)
+    assert is_used or "3.0 s late" in ship.feed.status(None).problems[0]
+
+
+def test_losses_are_a_problem_while_they_last(on_an_antennas_port):
+    ship, problems = on_an_antennas_port, []
+    for second in range(16):
+        ship.send(second + 0.2 * (second == 3), second + 1)
+        problems.append(ship.feed.status(None).problems)
+    assert "samples are lost" in problems[3][0] and problems[2] == problems[-1] == []
+    assert ship.feed.status(None).dropped_samples == 40
