@@ -1,7 +1,6 @@
 """The one path from records to solutions, which the daemon and `attitude solve` share."""
 
 import functools
-import itertools
 import logging
 import math
 from collections.abc import Callable, Iterator
@@ -146,22 +145,30 @@ class Pipeline:
             self._start_afresh(error, None)
 
     def carry_to(self, gps_s: float) -> Iterator[Solution]:
-        """The valid solutions between the last epoch and one at this time, when recorded samples span a gap."""
-        if self.tape is None:
-            return
-        if self.tape.has_steps:
-            for entry in self.tape.up_to(gps_s):
-                if not isinstance(entry, Step):
+        """In a gap before an epoch at this time, the solutions that recorded samples carry, and the first after."""
+        carried = False
+        for solution in self._idle_steps(self.tape, gps_s) if self.tape else ():
+            if solution.valid or carried:
+                yield solution
+            carried = solution.valid
+
+    def _idle_steps(self, tape: "SampleTape", gps_s: float) -> Iterator[Solution]:
+        """Those that the daemon took, if it marked them; else those that it would have taken."""
+        if tape.has_steps:
+            for entry in tape.up_to(gps_s):
+                if isinstance(entry, Step):
+                    yield self._step(entry.gps_s, None)
+                else:
                     self.add_samples(entry)
-                elif (solution := self._step(entry.gps_s, None)).valid:
-                    yield solution
             return
         gap_s, interval_s = gps_s - self._epoch_gps_s, self.intake.aligner.interval_s
-        if self.tape.count and interval_s and gap_s > SILENT_INTERVALS * interval_s:
+        if tape.count and interval_s and gap_s > SILENT_INTERVALS * interval_s:
             # The interval carries the noise of two time tags, which a long gap would multiply.
             count = round(gap_s / interval_s)
-            carried = (self.idle(self._epoch_gps_s + gap_s * index / count) for index in range(1, count))
-            yield from itertools.takewhile(lambda solution: solution.valid, carried)
+            for index in range(1, count):
+                yield (solution := self.idle(self._epoch_gps_s + gap_s * index / count))
+                if not solution.valid:
+                    return
 
     def _play_tape(self, gps_s: float) -> None:
         for entry in self.tape.up_to(gps_s) if self.tape else ():

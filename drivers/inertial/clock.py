@@ -55,6 +55,7 @@ class SensorClock:
         self.newest_s = -math.inf  #: when that was measured, by the arrivals' clock
         self._given_gps_s = self._arrived_s = -math.inf
         self._protocol: str | None = None
+        self._has_counter, self._untimed_s = False, 0.0
         self._metronome = _Metronome()
         self.restart()
 
@@ -79,20 +80,24 @@ class SensorClock:
             return (
                 f"the samples come {self.lag_s:.1f} s late and are not used: the link is too slow, or holds them back"
             )
+        if self._has_counter and self._untimed_s > _BOOT_S:
+            return "the sensor's counter stands still or jumps about, so its samples are not used: switch it off and on"
         return self._metronome.problem
 
     def stamp(self, readings: Sequence[Reading], protocol: str, arrived_s: float, to_gps_s: float | None) -> Samples:
         """The fresh ones of these readings. The last came at `arrived_s`, and `to_gps_s` makes that a GPS time."""
         self.saturated += sum(reading.saturated for reading in readings)
-        if protocol != self._protocol:
-            self._protocol = protocol
+        has_counter = readings[-1].counter_s is not None
+        if (protocol, has_counter) != (self._protocol, self._has_counter):
+            self._protocol, self._has_counter = protocol, has_counter
             self.restart()
-        counted = (
-            self._count(readings, arrived_s) if readings[-1].counter_s is None else self._unwrap(readings, arrived_s)
-        )
+        counted = self._unwrap(readings, arrived_s) if has_counter else self._count(readings, arrived_s)
+        self._untimed_s += min(arrived_s - self._arrived_s, OLDEST_S)
         self._arrived_s = arrived_s
-        line = self._fit(counted[-1][0], arrived_s) if counted else None
-        if line is None or to_gps_s is None or arrived_s < line.settled_s:
+        if not counted or arrived_s < (line := self._fit(counted[-1][0], arrived_s)).settled_s:
+            return samples_of((), ())
+        self._untimed_s = 0.0
+        if to_gps_s is None:
             return samples_of((), ())
         times_s = self._follow(line, counted, to_gps_s)
         if times_s[-1] < self._given_gps_s - JUMP_S:  # GPS time itself has gone back
@@ -140,7 +145,7 @@ class SensorClock:
 
     def _fit(self, counter_s: float, arrived_s: float) -> "_Line":
         if self._line is None or self._line.lateness_s(counter_s, arrived_s) < -_LEAP_S:
-            loose = self._protocol == "ubx" or self._metronome.period_s < math.inf
+            loose = self._protocol == "ubx" or not self._has_counter
             self._line = _Line(
                 counter_s, arrived_s, self._metronome.drift, _OSCILLATOR_DRIFT if loose else _CRYSTAL_DRIFT
             )

@@ -131,3 +131,11 @@ def test_without_a_counter_a_slow_link_is_refused(start_s):
     arrivals_s = TRUE_S + 0.04 * np.maximum(TRUE_S - start_s, 0)
     _, errors_s, clock = heard("witmotion", TRUE_S, None, arrivals_s + jitter_s(TRUE_S))
     assert np.abs(errors_s).max(initial=0) < 0.2 and "holds them back" in clock.problem
+
+
+@pytest.mark.parametrize(
+    "counters_s", [np.minimum(TRUE_S, 10), TRUE_S % 0.5, TRUE_S * 3], ids=["stuck", "short", "fast"]
+)
+def test_a_useless_counter_is_named(counters_s):
+    given_s, _, clock = heard("xsens", TRUE_S, counters_s, TRUE_S)
+    assert given_s.max(initial=0) < 10.1 and "stands still or jumps" in clock.problem
