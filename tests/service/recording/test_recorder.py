@@ -241,7 +241,7 @@ def test_a_full_disk_names_the_file_that_could_not_grow(tmp_path, monkeypatch):
 
 
 def test_samples_replay_after_their_first_parts_are_deleted_and_a_power_cut(tmp_path):
-    imu = "[vessel]\nreference = [1, 2, 3]\n[imu]\nsource = '/dev/imu'\nposition = [0, 0, 1]\naxes = ['aft', 'up', 'port']"
+    imu = "[vessel]\nreference = [1, 2, 3]\n[imu]\nsource = 'tty'\nposition = [0, 0, 1]\naxes = ['aft', 'up', 'port']"
     config, samples = config_in(tmp_path, f"max_total_mb = 0.1\n{imu}"), as_written(steady_samples(3000))
     for run in (samples[:2500], samples[2500:]):
         for newest in sorted(tmp_path.glob("log/imu.d/*"))[-1:]:
