@@ -2,11 +2,10 @@
 
 import itertools
 import math
-import os
 import re
 import shlex
 import signal
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,18 +14,22 @@ import msgspec
 from typer import Option
 
 from attitude_daemon import pipeline
-from attitude_daemon.cli._output import inputs_of, progress_bar, refuse_inputs
+from attitude_daemon.cli._output import inputs_of, progress_bar
 from attitude_daemon.config import CLOSEST_M, FURTHEST_M, MOST_ANTENNAS, load_config
 from attitude_daemon.model.settings import Mounting
-from attitude_daemon.simulate import ARRAYS, Motion, Scenario, Voyage, logs
+from attitude_daemon.simulate import ARRAYS, Inertial, Motion, Scenario, Truth, Voyage, logs
+from attitude_daemon.simulate.folder import claim
+from attitude_daemon.simulate.presets import MOTIONS, SURROUNDINGS, named_surroundings
 from attitude_daemon.simulate.protocols import Protocols, encoder_for, for_each_antenna
 from attitude_daemon.simulate.recorded import MovedRecording, rest_of
 from attitude_daemon.simulate.scenario import Positions
 from attitude_daemon.simulate.scenario_file import read_scenario
 from attitude_daemon.simulate.turntable import TURNS_DEG, Turntable
 from drivers.errors import InputError
+from drivers.writing import Inputs
 
-_PLAN_NAME = "plan.toml"
+_PLAN_NAME, _SENSOR_LINK = "plan.toml", "ttyimu"
+_SENSORS = ("xsens", "vectornav", "witmotion", "ubx")
 _MOST_EPOCHS = 10_000_000
 #: Algorithm 3 needs a level bar; the others are at their best with a raised one.
 _TURNTABLE_PITCH_DEG = {1: 20.0, 2: 30.0, 3: 0.0}
@@ -40,7 +43,7 @@ def command(
     array: Annotated[str | None, Option(metavar="NAME", help=f"The antennas: {', '.join(ARRAYS)}.")] = None,
     signals: Annotated[str | None, Option(metavar="LIST", help="System letters and RINEX bands: G1,E1.")] = None,
     protocol: Annotated[
-        str, Option(metavar="LIST", help="ubx, novatel, oncore or rinex; one for all antennas, or one each.")
+        str, Option(metavar="LIST", help="ubx, novatel, unicore, oncore or rinex; one for all, or one each.")
     ] = "ubx",
     seed: Annotated[int | None, Option(metavar="N", help="Decides the date, the place and all noise: 0.")] = None,
     scenario: Annotated[Path | None, Option(metavar="FILE", help="Any other setting; options win over it.")] = None,
@@ -52,6 +55,13 @@ def command(
     ] = None,
     serve: Annotated[bool, Option("--serve", help="Play through pseudo-terminals, in real time.")] = False,
     factory: Annotated[bool, Option("--factory", help="With --serve: receivers are silent until set up.")] = False,
+    motion: Annotated[
+        str | None, Option(metavar="NAME|FILE", help=f"{', '.join(MOTIONS)}, or a real ship's CSV.")
+    ] = None,
+    surroundings: Annotated[str | None, Option(metavar="LIST", help=f"Any of {', '.join(SURROUNDINGS)}.")] = None,
+    imu: Annotated[
+        str | None, Option(metavar="KIND", help=f"An inertial sensor: csv, or with --serve {', '.join(_SENSORS)}.")
+    ] = None,
 ) -> None:
     """Write a simulated voyage as receivers' logs with its truth, or play it through pseudo-terminals."""
     fields, table = read_scenario(scenario) if scenario else ({}, None)
@@ -59,10 +69,21 @@ def command(
     given = {key: value for key, value in given.items() if value is not None}
     if factory and not serve:
         raise InputError("--factory: needs --serve")
+    if motion is not None:
+        if turntable is not None or table:
+            raise InputError("--motion: give this or a turntable, not both")
+        fields["motion"] = _motion(motion, fields.get("motion", Motion()))
+    if surroundings is not None:
+        fields["surroundings"] = named_surroundings(_surroundings(surroundings), fields.get("surroundings"))
+    if imu is not None:
+        if imu.lower() not in (kinds := _SENSORS if serve else ("csv",)):
+            raise InputError(f"--imu: expected {', '.join(kinds)}, {'with' if serve else 'without'} --serve")
+        fields.setdefault("imu", Inertial())
+    inputs = [scenario, fields.get("motion", Motion()).file]
     if recording:
         if given or array or turntable or table or serve or any(fields[key] for key in fields.keys() - {"motion"}):
-            raise InputError("--recording: takes only --output, and a --scenario with nothing but [motion]")
-        return _move(recording, fields.get("motion", Motion()), output, scenario)
+            raise InputError("--recording: takes only --output, --motion, and a --scenario with nothing but [motion]")
+        return _move(recording, fields.get("motion", Motion()), output, inputs)
     if array is not None:
         fields["positions_m"] = _array(array)
     if turntable is not None:
@@ -73,9 +94,9 @@ def command(
     names = _words(protocol.lower())
     protocols = names[0] if len(names) == 1 else names
     if serve:
-        _serve(voyage, output, protocols, scenario, factory)
+        _serve(voyage, output, protocols, inputs, factory, (imu or _SENSORS[0]).lower())
     else:
-        _write(voyage, output, protocols, table, scenario)
+        _write(voyage, output, protocols, table, inputs)
 
 
 def _words(text: str) -> list[str]:
@@ -86,6 +107,24 @@ def _array(name: str) -> Positions:
     if name.lower() not in ARRAYS:
         raise InputError(f"--array: {name!r} is unknown; choose from {', '.join(ARRAYS)}, or use --scenario")
     return ARRAYS[name.lower()]
+
+
+def _motion(text: str, given: Motion) -> Motion:
+    if text.lower() in MOTIONS:
+        return MOTIONS[text.lower()]
+    if not Path(text).exists():
+        raise InputError(f"--motion: {text!r} is no file, and not one of {', '.join(MOTIONS)}")
+    try:
+        return replace(given, file=text)
+    except InputError as error:
+        raise InputError(f"--motion: {str(error).partition(': ')[2]}") from None
+
+
+def _surroundings(text: str) -> list[str]:
+    for name in (names := _words(text.lower())):
+        if name not in SURROUNDINGS:
+            raise InputError(f"--surroundings: {name!r} is unknown; choose from {', '.join(SURROUNDINGS)}")
+    return names
 
 
 def _turntable(algorithm: int, table: Turntable | None) -> Turntable:
@@ -118,47 +157,55 @@ def _check_array(scenario: Scenario) -> None:
         raise InputError("names: expected a different name for each antenna, of 64 letters at most")
 
 
-def _write(voyage: Voyage, folder: Path, protocols: Protocols, table: Turntable | None, scenario: Path | None) -> None:
+def _write(voyage: Voyage, folder: Path, protocols: Protocols, table: Turntable | None, inputs: Inputs) -> None:
     duration_s = voyage.scenario.duration_s
     if duration_s * voyage.scenario.rate_hz > _MOST_EPOCHS:
         raise InputError(f"--seconds: files take {_MOST_EPOCHS:,} epochs at most; --serve has no limit")
-    files = logs.log_names(voyage, protocols)
+    files = logs.written_names(voyage, protocols)
+    plan = {_PLAN_NAME: logs.MARK + table.plan_text()} if table else {}
     _check_signals(voyage, protocols)
-    _claim(folder, files, table, [scenario])
+    _claim(folder, [*files, *plan], inputs)
     with progress_bar("Simulating") as progress:
         report = None if progress is None else lambda pose: progress(pose.elapsed_s / duration_s)
-        config = logs.write_logs(voyage, folder, protocols, report)
-    print(f"Wrote {duration_s:g} s of {', '.join(files)}, with {logs.TRUTH_NAME}, into {folder}. Next:")
+        config = logs.write_logs(voyage, folder, protocols, report, plan)
+    print(f"Wrote {duration_s:g} s of {', '.join(files[1:])}, with {logs.TRUTH_NAME}, into {folder}. Next:")
     if table:
-        print("  " + _shell("attitude rotate --config", config, "--plan", _write_plan(folder, table)))
+        print("  " + _shell("attitude rotate --config", config, "--plan", folder / _PLAN_NAME))
     else:
         print("  " + _shell("attitude solve --config", config, "--output", folder / "solution.csv"))
 
 
-def _serve(voyage: Voyage, folder: Path, protocols: Protocols, scenario: Path | None, factory: bool) -> None:
+def _serve(voyage: Voyage, folder: Path, protocols: Protocols, inputs: Inputs, factory: bool, sensor: str) -> None:
+    from attitude_daemon.simulate.inertial_wire import SensorPlayer
     from attitude_daemon.simulate.terminals import Fleet  # pyubx2 is slow to load
 
-    fleet = Fleet(voyage, folder, protocols, set_up=not factory, on_sent=lambda truth: writer.write(truth))
-    links = [receiver.path.name for receiver in fleet.receivers]
+    def on_sent(truth: Truth) -> None:
+        writer.write(truth)
+        if player:
+            player.pace(truth)
+
+    fleet, imu = Fleet(voyage, folder, protocols, set_up=not factory, on_sent=on_sent), voyage.scenario.imu
+    player = imu and SensorPlayer.aboard(voyage, imu, folder / _SENSOR_LINK, sensor, set_up=not factory)
+    sources, each = [receiver.path.name for receiver in fleet.receivers], "configure = true\n" * factory
+    links = sources + [_SENSOR_LINK] * bool(imu)
     _check_signals(voyage, protocols)
-    _claim(folder, links, None, [scenario])
-    config = logs.write_config(
-        voyage, folder, links, '\n[state]\ndirectory = "state"\n', "configure = true\n" * factory
-    )
+    _claim(folder, [logs.TRUTH_NAME, *links], inputs)
+    tables = '\n[state]\ndirectory = "state"\n' + (logs.imu_table(imu, _SENSOR_LINK) + each if imu else "")
+    config = logs.write_config(voyage, folder, sources, tables, each)
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     with open(folder / logs.TRUTH_NAME, "w", buffering=1, encoding="ascii") as file, suppress(KeyboardInterrupt):
         writer = logs.TruthWriter(file)
-        with fleet:
+        with player or nullcontext(), fleet:
             print(f"Playing through {', '.join(links)} in {folder}; Ctrl-C ends it. In another terminal:")
             print("  " + _shell("attitude run --config", config), flush=True)
             fleet.wait()
 
 
-def _move(recording: Path, motion: Motion, folder: Path, scenario: Path | None) -> None:
+def _move(recording: Path, motion: Motion, folder: Path, inputs: Inputs) -> None:
     config = load_config(recording)
     files = [f"antenna{number + 1}.obs" for number in range(len(config.names))]
-    _claim(folder, files, None, [scenario, *inputs_of(config)])
+    _claim(folder, [logs.TRUTH_NAME, *files, logs.NAVIGATION_NAME], [*inputs, *inputs_of(config)])
     with progress_bar("Solving at rest") as progress:
         rest = rest_of(pipeline.solve(msgspec.structs.replace(config, mounting=Mounting()), progress=progress))
     with progress_bar("Adding the motion") as progress:
@@ -177,31 +224,9 @@ def _check_signals(voyage: Voyage, protocols: Protocols) -> None:
             raise InputError(f"--signals: {protocol} carries only {' '.join(carried)}")
 
 
-def _claim(folder: Path, files: list[str], table: Turntable | None, inputs: list[Any]) -> None:
-    """Makes the folder. What is there is overwritten only if the simulator wrote it."""
-    names = [logs.CONFIG_NAME, logs.TRUTH_NAME, *files]
-    names += [logs.NAVIGATION_NAME] * any(file.endswith(".obs") for file in files) + [_PLAN_NAME] * bool(table)
-    for name in names:
-        refuse_inputs(folder / name, inputs)
-        if os.path.lexists(folder / name) and not _is_marked(folder / (name if name == _PLAN_NAME else names[0])):
-            raise InputError(f"--output: {folder / name} is there and is not the simulator's; choose another folder")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--output: {folder} cannot be made a folder: {error.strerror}") from None
-
-
-def _is_marked(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with open(path, "rb") as file:
-        return file.read(len(logs.MARK)) == logs.MARK.encode()
-
-
-def _write_plan(folder: Path, table: Turntable) -> Path:
-    path = folder / _PLAN_NAME
-    path.write_text(logs.MARK + table.plan_text(), encoding="ascii")
-    return path
+def _claim(folder: Path, names: list[str], inputs: Inputs) -> None:
+    for copy in claim(folder, [logs.CONFIG_NAME, *names], inputs):
+        print(f"{Path(copy.stem).stem} is not as the simulator wrote it, and is kept as {copy}.")
 
 
 def _shell(*words: str | Path) -> str:

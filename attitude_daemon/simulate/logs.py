@@ -2,23 +2,29 @@
 
 import itertools
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Protocol, TextIO
 
+from attitude_daemon.simulate.folder import CONFIG_NAME as CONFIG_NAME
+from attitude_daemon.simulate.folder import MARK as MARK
+from attitude_daemon.simulate.folder import TRUTH_NAME as TRUTH_NAME
+from attitude_daemon.simulate.folder import write_listing
+from attitude_daemon.simulate.inertial import Inertial, inertial_samples
 from attitude_daemon.simulate.protocols import Encoder, Protocols, Transmitter, for_each_antenna
 from attitude_daemon.simulate.scenario import Positions
 from attitude_daemon.simulate.truth import Pose
+from attitude_daemon.simulate.voyage import Voyage
 from drivers.errors import InputError
 from drivers.gpstime import WEEK_S
+from drivers.inertial.table import HEADER, rows_of
 from drivers.records import Ephemeris, Epoch
 from drivers.rinex.write import NavigationWriter, ObservationWriter
+from drivers.writing import draft_of
 
-CONFIG_NAME, TRUTH_NAME, NAVIGATION_NAME = "vessel.toml", "truth.csv", "vessel.nav"
-#: The first line of a config that the simulator wrote, and so may write again.
-MARK = "# Simulated by `attitude simulate`, which overwrites this file and those that go with it.\n"
-_SUFFIXES = {"ubx": ".ubx", "novatel": ".gps", "oncore": ".onc", "rinex": ".obs"}
+NAVIGATION_NAME, INERTIAL_NAME = "vessel.nav", "imu.csv"
+_SUFFIXES = {"ubx": ".ubx", "novatel": ".gps", "oncore": ".onc", "unicore": ".unc", "rinex": ".obs"}
 #: Named as in a solution; with their decimals.
 _TRUTH_COLUMNS = {
     **dict.fromkeys(("heading_deg", "pitch_deg", "roll_deg", "rate_of_turn_deg_s"), 5),
@@ -38,19 +44,36 @@ class Run(Protocol):
 
 
 def write_logs(
-    run: Run, folder: Path, protocols: Protocols = "ubx", progress: Callable[[Pose], None] | None = None
+    run: Run,
+    folder: Path,
+    protocols: Protocols = "ubx",
+    progress: Callable[[Pose], None] | None = None,
+    texts: Mapping[str, str] | None = None,
 ) -> Path:
-    """Fills the folder, and gives the path of its config. Besides the receivers' protocols there is "rinex"."""
+    """Fills the folder, and gives the path of its config. Besides the receivers' protocols there is "rinex".
+
+    `texts` are further files, by name. No file is replaced before all are written.
+    """
     chosen = for_each_antenna(protocols, len(run.names))
     files, rinex = log_names(run, chosen), "rinex" in chosen
     passage = run.epochs()
     first = list(itertools.islice(passage, 1))  # a recording that cannot be read fails before any file is touched
     folder.mkdir(parents=True, exist_ok=True)
-    config = write_config(run, folder, files, f'\n[ephemeris]\nfiles = ["{NAVIGATION_NAME}"]\n' * rinex)
+    tables = f'\n[ephemeris]\nfiles = ["{NAVIGATION_NAME}"]\n' * rinex
     with ExitStack() as stack:
-        logs = [_open_log(stack, folder / file, kind, run) for file, kind in zip(files, chosen, strict=True)]
-        navigation = stack.enter_context(NavigationWriter(folder / NAVIGATION_NAME)) if rinex else None
-        truth = TruthWriter(stack.enter_context(open(folder / TRUTH_NAME, "w", encoding="ascii")))
+        names = [*written_names(run, chosen), *(texts or ())]
+        drafts = {name: stack.enter_context(draft_of(folder / name)) for name in names}
+        for name, text in (texts or {}).items():
+            drafts[name].write_text(text, encoding="utf-8")
+        if isinstance(run, Voyage) and (imu := run.scenario.imu):
+            tables += imu_table(imu, INERTIAL_NAME)
+            with open(drafts[INERTIAL_NAME], "wb") as file:
+                file.writelines(itertools.chain([HEADER], map(rows_of, inertial_samples(run, imu))))
+        logs = [
+            _open_log(stack, drafts[name], Path(name).stem, kind, run) for name, kind in zip(files, chosen, strict=True)
+        ]
+        navigation = stack.enter_context(NavigationWriter(drafts[NAVIGATION_NAME])) if rinex else None
+        truth = TruthWriter(stack.enter_context(open(drafts[TRUTH_NAME], "w", encoding="ascii")))
         unwritten: Iterable[Ephemeris] = run.ephemerides
         for pose, epochs in itertools.chain(first, passage):
             truth.write(pose)
@@ -62,7 +85,14 @@ def write_logs(
                 unwritten = ()
             if progress:
                 progress(pose)
-    return config
+    return write_listing(folder, _config_text(run, files, tables), names)
+
+
+def written_names(run: Run, protocols: Protocols) -> list[str]:
+    """All the files of `write_logs` but the config."""
+    names = [TRUTH_NAME, *log_names(run, protocols)]
+    names += [NAVIGATION_NAME] * ("rinex" in for_each_antenna(protocols, len(run.names)))
+    return names + [INERTIAL_NAME] * (isinstance(run, Voyage) and run.scenario.imu is not None)
 
 
 def log_names(run: Run, protocols: Protocols) -> list[str]:
@@ -83,10 +113,18 @@ def antenna_tables(run: Run, sources: Sequence[str], more: str = "") -> str:
     )
 
 
+def imu_table(imu: Inertial, source: str) -> str:
+    position_m = [float(coordinate_m) for coordinate_m in imu.position_m]
+    return f"\n[imu]\nsource = {_quoted(source)}\nposition = {position_m}\naxes = {json.dumps(imu.axes)}\n"
+
+
 def write_config(run: Run, folder: Path, sources: Sequence[str], tables: str = "", each: str = "") -> Path:
-    path, solver = folder / CONFIG_NAME, "\n[solver]\ncommon_clock = true\n" * run.common_clock
-    path.write_text(MARK + antenna_tables(run, sources, each) + solver + tables, encoding="utf-8")
-    return path
+    """For a voyage that is served."""
+    return write_listing(folder, _config_text(run, sources, tables, each), [], [TRUTH_NAME])
+
+
+def _config_text(run: Run, sources: Sequence[str], tables: str, each: str = "") -> str:
+    return antenna_tables(run, sources, each) + "\n[solver]\ncommon_clock = true\n" * run.common_clock + tables
 
 
 class TruthWriter:
@@ -100,9 +138,11 @@ class TruthWriter:
         self._file.write(f"{week:.0f},{tow_s:.6f},{numbers}\n")
 
 
-def _open_log(stack: ExitStack, path: Path, protocol: str | Encoder, run: Run) -> Callable[[Pose, Epoch | None], None]:
+def _open_log(
+    stack: ExitStack, path: Path, marker: str, protocol: str | Encoder, run: Run
+) -> Callable[[Pose, Epoch | None], None]:
     if protocol == "rinex":
-        writer = stack.enter_context(ObservationWriter(path, marker=path.stem, receiver="simulated"))
+        writer = stack.enter_context(ObservationWriter(path, marker=marker, receiver="simulated"))
         return lambda _, epoch: None if epoch is None else writer.write(epoch)
     transmitter, file = Transmitter(protocol, run.ephemerides), stack.enter_context(open(path, "wb"))  # noqa: SIM115
 

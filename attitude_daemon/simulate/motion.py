@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.maths.frames import ecef_from_geodetic, geodetic_from_ecef, ned_from_body, ned_from_ecef
 from attitude_daemon.simulate.limits import check_limits
-from attitude_daemon.simulate.waves import irregular, read_record
+from attitude_daemon.simulate.ship_record import ShipRecord, read_record
+from attitude_daemon.simulate.waves import irregular
+from drivers.errors import InputError
 from drivers.jit import kernel
 
 #: From an array of seconds since the start to heading, pitch and roll in degrees, each a number or a like array.
@@ -57,8 +59,10 @@ class Motion:
 
     def __post_init__(self) -> None:
         check_limits(self, _LIMITS)
-        if self.file is not None:
-            read_record(self.file)
+        try:
+            _ = self._record
+        except InputError as error:
+            raise InputError(f"file: {error}") from None
 
     def angles_deg(self, elapsed_s: Floats) -> Floats:
         """(..., 3): heading, not wrapped, pitch and roll."""
@@ -80,8 +84,8 @@ class Motion:
         swell_m = np.zeros((*elapsed_s.shape, 3))
         for axis, amplitude_m in enumerate((self.sway_m, self.sway_m, -self.heave_m)):
             swell_m[..., axis] = self._wave(amplitude_m, self.wave_period_s, elapsed_s, 3 + axis)
-        if self.file is not None:
-            swell_m[..., 2] = read_record(self.file).at(elapsed_s)[..., 3]
+        if self._record:
+            swell_m[..., 2] = self._record.at(elapsed_s)[..., 3]
         return swell_m
 
     def offset_ned_m(self, elapsed_s: Floats, point_m: ArrayLike = (0.0, 0.0, 0.0)) -> Floats:
@@ -95,6 +99,10 @@ class Motion:
         return mean_down_m - self.offset_ned_m(elapsed_s, point_m)[..., 2]
 
     @functools.cached_property
+    def _record(self) -> ShipRecord | None:
+        return None if self.file is None else read_record(self.file)
+
+    @functools.cached_property
     def _mean_down_axis(self) -> Floats:
         return rotations(np.radians(self.angles_deg(_MEAN_LEVEL_S)))[:, 2].mean(axis=0)
 
@@ -106,8 +114,8 @@ class Motion:
         return amplitude * np.sin(2 * math.pi * elapsed_s / period_s)
 
     def _weave(self, elapsed_s: Floats) -> tuple[ArrayLike, ArrayLike, ArrayLike]:
-        if self.file is not None:
-            recorded = read_record(self.file).at(elapsed_s)
+        if self._record:
+            recorded = self._record.at(elapsed_s)
             return recorded[..., 0], recorded[..., 1], recorded[..., 2]
         angle = 2 * math.pi * elapsed_s
         swing_deg = self.turn_rate_deg_s * self.turn_period_s / (2 * math.pi) * (1 - np.cos(angle / self.turn_period_s))

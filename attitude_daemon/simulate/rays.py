@@ -5,6 +5,7 @@ have their three axes first. The shore's axes are those of the level vessel at t
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -168,10 +169,20 @@ def _under_edge_m(ahead_m: Floats, above_m: Floats, sight_ahead: Floats, sight_u
     return np.copysign(detour_m, above_m * sight_ahead - ahead_m * sight_up)
 
 
+def _round_edge_m(inside_m: Floats, distance_m: Floats) -> Floats:
+    """The detour by an upright edge. Positive for a ray that passes inside it."""
+    return inside_m * np.abs(inside_m) / (2 * np.maximum(distance_m, 0.01))
+
+
 def _wall(wall: Wall, antennas_m: Floats, sight: Floats) -> Floats:
     towards = _towards(wall.bearing_deg, 0.0)
-    ahead_m = wall.distance_m - _dot(towards, antennas_m)
-    return _under_edge_m(ahead_m, wall.height_m + antennas_m[2], _dot(towards, sight), -sight[2])
+    facing, above_m = _dot(towards, sight), wall.height_m + antennas_m[2]
+    if not wall.curved:
+        return _under_edge_m(wall.distance_m - _dot(towards, antennas_m), above_m, facing, -sight[2])
+    level = np.sqrt(sight[0] ** 2 + sight[1] ** 2) + 1e-9
+    ahead_m = wall.distance_m - (antennas_m[0] * sight[0] + antennas_m[1] * sight[1]) / level
+    inside_m = _dot(towards, antennas_m) + ahead_m * facing / level
+    return np.minimum(_round_edge_m(inside_m, ahead_m / level), _under_edge_m(ahead_m, above_m, level, -sight[2]))
 
 
 def _bridge(
@@ -196,10 +207,9 @@ def _mast(mast: Mast, antennas_m: Floats, sight: Floats) -> Floats:
     level = np.sqrt(sight[0] ** 2 + sight[1] ** 2) + 1e-9
     ahead_m = (forward_m * sight[0] + starboard_m * sight[1]) / level
     inside_m = mast.radius_m - np.abs(forward_m * sight[1] - starboard_m * sight[0]) / level
-    round_m = inside_m * np.abs(inside_m) * level / (2 * np.maximum(ahead_m, 0.01))
     face_m = np.sqrt(forward_m**2 + starboard_m**2) - mast.radius_m
     over_m = _under_edge_m(face_m, mast.height_m + antennas_m[2], level, -sight[2])
-    return np.where(ahead_m > 0, np.minimum(round_m, over_m), _CLEAR_M)
+    return np.where(ahead_m > 0, np.minimum(_round_edge_m(inside_m, ahead_m / level), over_m), _CLEAR_M)
 
 
 def _diffracted(detours_m: list[Floats], wavelengths_m: Floats) -> _Ray:
@@ -227,7 +237,7 @@ def _off_wall(
     towards = _towards(wall.bearing_deg, 0.0)
     images_m = antennas_m + 2 * (wall.distance_m - _dot(towards, antennas_m)) * towards[:, None, None, None, None]
     edges = [_wall(other, images_m, sight) for other in around.walls if other is not wall]
-    ray = _diffracted([*overhead, *edges, _wall(wall, images_m, sight)], wavelengths_m)
+    ray = _diffracted([*overhead, *edges, _wall(replace(wall, curved=False), images_m, sight)], wavelengths_m)
     plane = Reflector(bearing_deg=wall.bearing_deg, distance_m=wall.distance_m, amplitude=wall.amplitude, reach_deg=90)
     return _reflected(ray, plane, antennas_m, sight)
 

@@ -107,6 +107,7 @@ class Receivers:
         receiving = np.repeat((alive & lit[:, None])[..., None], len(tracked), axis=2)
         heard = self._reception.hear(arrivals.bent, tracked) if self._reception and arrivals.bent else None
         relocked = self._relocks(receiving & heard.held if heard else receiving, sent, tracked)
+        slips += heard.slips * sent[..., None] if heard else 0
         jumps = slips.copy()
         jumps[relocked] = self._rng.integers(-_AMBIGUITY_CYCLES, _AMBIGUITY_CYCLES, np.count_nonzero(relocked))
         ambiguities = self._ambiguities[:, tracked] + np.cumsum(jumps, axis=0)
@@ -114,7 +115,10 @@ class Receivers:
         observations["flags"] = (flagged | relocked) * SLIP
         factor = self._fill(observations, tracked, arrivals, heard)
         observations["phase_cycles"] += ambiguities
-        self._distort(observations, elapsed_s, sent, tracked)
+        doubted = self._distort(observations, elapsed_s, tracked)
+        if heard:
+            observations["phase_cycles"] += 0.5 * heard.doubted * (ambiguities % 2)
+        self._flag_doubts(observations, doubted | heard.doubted if heard else doubted, sent, tracked)
         for quirk in scenario.quirks:
             _misreport(observations[:, quirk.antenna], quirk)
         return Measurements(
@@ -176,7 +180,8 @@ class Receivers:
         self._locked[:, tracked] = locked
         return relocked
 
-    def _distort(self, observations: Table, elapsed_s: Floats, sent: Flags, tracked: Integers) -> None:
+    def _distort(self, observations: Table, elapsed_s: Floats, tracked: Integers) -> Flags:
+        """Gives the signals whose half cycle the receiver doubts."""
         doubted = np.zeros(observations.shape, bool)
         for fault in self._scenario.distortions if len(self._by_elevation) else ():
             during = (fault.start_s <= elapsed_s) & (elapsed_s < fault.end_s)
@@ -188,7 +193,10 @@ class Receivers:
             own["doppler_hz"] -= hit * fault.drift_cycles_s
             own["code_m"] += hit * fault.code_m
             doubted[:, fault.antenna] |= hit & fault.flagged
-        for antenna in {fault.antenna for fault in self._scenario.distortions if fault.flagged}:
+        return doubted
+
+    def _flag_doubts(self, observations: Table, doubted: Flags, sent: Flags, tracked: Integers) -> None:
+        for antenna in np.flatnonzero(doubted.any(axis=(0, 2)) | self._doubted.any(axis=1)):
             rows = np.flatnonzero(sent[:, antenna])
             doubts = np.vstack([self._doubted[antenna, tracked], doubted[rows, antenna]])
             flags = doubts[1:] * HALF_CYCLE_DOUBT | (doubts[1:] != doubts[:-1]) * SLIP

@@ -13,6 +13,7 @@ from drivers.jit import kernel
 
 ZENITH_CN0_DBHZ = 48.5
 _WEAKEST_DBHZ = 25.0  # that a phase-locked loop holds
+_STRESS_DB = 4.0  # over the loss of lock, within which a loop may slip
 _SCATTER_DB = 0.4  # of a receiver's estimate of C/N0, from one epoch to the next
 _DB_PER_NEPER = 20 / math.log(10)
 
@@ -23,6 +24,8 @@ class Heard(NamedTuple):
     noise_factor: Floats  #: over the noise and diffuse multipath at the zenith
     cn0_dbhz: Floats
     held: Flags
+    doubted: Flags  #: the half cycle
+    slips: Integers  #: cycles, unflagged
 
 
 def elevation_factor(scenario: Scenario, elevation: Floats) -> Floats:
@@ -45,7 +48,7 @@ class Reception:
         by_receiver = rng.standard_normal((antennas, len(scenario.signals)))[:, signals["group"]]
         self._levels_dbhz = ZENITH_CN0_DBHZ + around.cn0_spread_db * (rng.standard_normal(len(signals)) + by_receiver)
         self._fading = rng.standard_normal((1, antennas, len(signals)))
-        self._waits = np.zeros((antennas, len(signals)), np.int64)
+        self._weak_s = np.full((antennas, len(signals)), -np.inf)  # when each was last too weak, from the next epoch
         self._repeated = False
 
     def hear(self, bent: Bent, tracked: Integers) -> Heard:
@@ -60,8 +63,20 @@ class Reception:
         captured = np.diff(bent.repeated, prepend=self._repeated)
         strong = (loss_db < around.lock_loss_db) & (cn0_dbhz > _WEAKEST_DBHZ) & ~captured[:, None, None]
         self._repeated = bool(bent.repeated[-1])
-        held = _hold(strong, self._waits, tracked, round(around.reacquisition_s * scenario.rate_hz))
-        return Heard(factor / bent.shade, np.round(cn0_dbhz / around.cn0_step_db) * around.cn0_step_db, held)
+        locked_s = self._strong_for_s(strong, tracked) - around.reacquisition_s - 0.5 / scenario.rate_hz
+        held, slips = locked_s > 0, np.zeros(strong.shape, np.int64)
+        if around.fade_slips_per_s:
+            stressed = held & (loss_db > around.lock_loss_db - _STRESS_DB)
+            slipped = stressed & (self._rng.random(held.shape) < around.fade_slips_per_s / scenario.rate_hz)
+            slips[slipped] = self._rng.choice((-1, 1), np.count_nonzero(slipped))
+        stated_dbhz = np.round(cn0_dbhz / around.cn0_step_db) * around.cn0_step_db
+        return Heard(factor / bent.shade, stated_dbhz, held, held & (locked_s < around.half_cycle_s), slips)
+
+    def _strong_for_s(self, strong: Flags, tracked: Integers) -> Floats:
+        times_s = (np.arange(len(strong)) / self._scenario.rate_hz)[:, None, None]
+        weak_s = np.maximum.accumulate(np.where(strong, self._weak_s[:, tracked], times_s), axis=0)
+        self._weak_s[:, tracked] = weak_s[-1] - len(strong) / self._scenario.rate_hz
+        return times_s - weak_s
 
 
 @kernel
@@ -71,16 +86,3 @@ def correlate(white: Floats, state: Floats, tracked: Integers, memory: float) ->
     for kind, epoch, antenna, column in np.ndindex(white.shape):
         value = memory * state[kind, antenna, tracked[column]] + fresh * white[kind, epoch, antenna, column]
         white[kind, epoch, antenna, column] = state[kind, antenna, tracked[column]] = value
-
-
-@kernel
-def _hold(strong: Flags, waits: Integers, tracked: Integers, reacquisition_epochs: int) -> Flags:
-    held = np.zeros(strong.shape, np.bool_)
-    for epoch, antenna, column in np.ndindex(strong.shape):
-        if not strong[epoch, antenna, column]:
-            waits[antenna, tracked[column]] = reacquisition_epochs
-        elif waits[antenna, tracked[column]]:
-            waits[antenna, tracked[column]] -= 1
-        else:
-            held[epoch, antenna, column] = True
-    return held

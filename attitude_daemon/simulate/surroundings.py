@@ -20,7 +20,7 @@ _LIMITS = {
     **dict.fromkeys(("forward_m", "starboard_m", "shift_m"), (-1000, 1000)),
     **{"period_s": (1, 1e9), "first_s": (-1e9, 1e9), "at_s": (0, 1e9), "flex_period_s": (0.1, 1e9)},
     **{"unlike_antennas_m": (0, 0.1), "flex_m": (0, 10), "lock_loss_db": (3, 40), "reacquisition_s": (0, 600)},
-    **{"cn0_spread_db": (0, 10), "cn0_step_db": (0.01, 10)},
+    **{"half_cycle_s": (0, 600), "fade_slips_per_s": (0, 100), "cn0_spread_db": (0, 10), "cn0_step_db": (0.01, 10)},
 }
 
 
@@ -59,6 +59,7 @@ class Wall(_Checked):
     distance_m: float = 10.0
     height_m: float = 14.0
     amplitude: float = 0.3
+    curved: bool = False  #: round the vessel, so that it hides its whole side up to one elevation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,5 +108,7 @@ class Surroundings(_Checked):
     flex_period_s: float = 6.0
     lock_loss_db: float = 14.0  #: a signal this much weaker than in the open is lost
     reacquisition_s: float = 0.0  #: and is found again once it has been stronger for this long
+    half_cycle_s: float = 0.0  #: for this long after that, its half cycle is in doubt, and wrong every second time
+    fade_slips_per_s: float = 0.0  #: unflagged, of one cycle, on a signal within 4 dB of being lost
     cn0_spread_db: float = 1.0  #: standard deviation of the level, among satellites and among receivers
     cn0_step_db: float = 1.0

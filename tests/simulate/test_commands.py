@@ -17,6 +17,7 @@ from attitude_daemon.config import load_config
 from attitude_daemon.core.maths.frames import signed_degrees
 from attitude_daemon.model.solution import Solution
 from attitude_daemon.simulate import Scenario, Voyage
+from attitude_daemon.simulate.logs import write_logs
 from attitude_daemon.simulate.score import Score
 from tests.service.harness import START_TIMEOUT_S, attitude, wait_for
 from tests.support import shared
@@ -74,6 +75,14 @@ def test_a_real_recording_gets_motion(tmp_path):
         ("--protocol rinex --serve", None, "'rinex' is not one of"),
         ("--array star", None, "--array: 'star' is unknown"),
         ("--turntable 4", None, "--turntable: expected"),
+        ("--surroundings quay,tunnel", None, "--surroundings: 'tunnel' is unknown"),
+        ("--motion gale", None, "--motion: 'gale' is no file"),
+        ("--imu xsens", None, "--imu: expected csv, without --serve"),
+        ("", "[[surroundings.walls]]\nheight_m = 0", "surroundings.walls.height_m: expected a number from"),
+        ("", "[surroundings.masts]", "surroundings.masts: expected tables with double brackets"),
+        ("", "[[surroundings.knocks]]\nantenna = 2", "surroundings.knocks: antennas count from 0 to 1"),
+        ("", "[[imu.faults]]\nkind = 'melt'", "imu.faults.kind: expected one of freeze"),
+        ("", "[motion]\nfile = 'gone.csv'", "gone.csv: no such file"),
         ("", "noise = 1", "scenario.toml: noise: unknown key; did you mean noise_m?"),
         ("", "noise_m = nan", "scenario.toml: noise_m: expected a number from"),
         ("", "positions_m = [[0, 0], [1, 0]]", "positions_m: expected [forward"),
@@ -100,6 +109,40 @@ def test_only_the_simulators_own_files_are_overwritten(tmp_path, name):
     (tmp_path / name).unlink()
     assert simulate(tmp_path, "--seconds", 1) == simulate(tmp_path, "--seconds", 1) == 0
     assert simulate(tmp_path, "--recording", tmp_path / "vessel.toml") == 2
+
+
+def test_a_changed_file_in_the_simulators_folder_is_kept(tmp_path, capsys):
+    for protocol in ("ubx", "rinex", "ubx"):
+        assert simulate(tmp_path, "--seconds", 1, "--protocol", protocol) == 0
+    assert not list(tmp_path.glob("*.bak"))
+    (tmp_path / "antenna1.ubx").write_text("a real log")
+    (tmp_path / "vessel.toml").write_text(edited := (tmp_path / "vessel.toml").read_text() + "[web]\n")
+    assert simulate(tmp_path, "--seconds", 1) == 0
+    kept = {path.name: path.read_text() for path in tmp_path.glob("*.bak")}
+    assert kept == {"antenna1.ubx.1.bak": "a real log", "vessel.toml.1.bak": edited}
+    assert "antenna1.ubx is not as the simulator wrote it" in capsys.readouterr().out
+
+
+def test_an_interrupted_run_leaves_the_earlier_files(tmp_path):
+    assert simulate(tmp_path, "--seconds", 1) == 0
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(ZeroDivisionError):
+        write_logs(Voyage(Scenario(seed=1)), tmp_path, progress=lambda pose: 1 / (1 - pose.elapsed_s))
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_surroundings_a_ships_motion_and_an_inertial_sensor_reach_the_files(tmp_path):
+    rows = "".join(f"{second};{10 + second},5;0;0;{(-1) ** (second // 4)}\n" for second in range(16))
+    (tmp_path / "ship.csv").write_text("T (s);Heading (deg);Pitch (deg);Roll (deg);Heave (m)\n" + rows)
+    (scenario := tmp_path / "scenario.toml").write_text(
+        "[motion]\nfile = 'ship.csv'\n[[surroundings.reflectors]]\nfixed_to = 'Shore'\n[imu]\nrate_hz = 50"
+    )
+    assert simulate(out := tmp_path / "out", "--scenario", scenario, "--seconds", 5, "--surroundings", "mast") == 0
+    header, *lines = (out / "truth.csv").read_text().splitlines()
+    assert header.endswith(",heave_m")
+    assert [float(lines[15].split(",")[column]) for column in (2, -1)] == pytest.approx([12, -1], abs=0.02)
+    assert len(Path(load_config(out / "vessel.toml").imu.source).read_text().splitlines()) == 1 + 250
+    assert len(errors_deg := heading_errors_deg(out)) > 30 and max(errors_deg) < 2
 
 
 def test_serving_plays_until_it_is_ended(tmp_path):

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 
@@ -94,6 +95,10 @@ def draw(seed):
         links=dice.some(0.3, 2, lambda: _link_fault(dice, len(true_m))),
         aids=dice.some(0.3, 2, lambda: _aid(dice)),
     )
+    if scenario.surroundings:
+        half_cycle_s, slips_per_s = dice.pick({0.0: 1, dice.scale(1, 8): 1}), dice.pick({0.0: 2, dice.scale(0.1, 2): 1})
+        around = replace(scenario.surroundings, half_cycle_s=half_cycle_s, fade_slips_per_s=slips_per_s)
+        scenario = replace(scenario, surroundings=around)
     return Trial(scenario, aboard)
 
 

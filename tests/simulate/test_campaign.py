@@ -1,0 +1,85 @@
+"""A slice of the campaign, and that its judge can find fault."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from msgspec import structs
+
+from attitude_daemon.simulate import ARRAYS, Knock, Motion, Scenario, Surroundings
+from attitude_daemon.streams.freshness import Freshness
+from tests.benchmarks.campaign.__main__ import main
+from tests.benchmarks.campaign.draw import draw
+from tests.benchmarks.campaign.judge import fits_when_turned, judge
+from tests.benchmarks.campaign.play import play
+from tests.benchmarks.campaign.trial import Aboard, LinkFault, Trial
+
+TURNING = Scenario(duration_s=20.0, rate_hz=2.0, motion=Motion(turn_rate_deg_s=0.0, steady_turn_deg_s=3.0))
+
+
+def verdict(trial, turn_deg=0.0):
+    """With each heading falsified by the turn."""
+    played = play(trial)
+    for index, one in enumerate(played.published):
+        if one.solution.valid:
+            turned = structs.replace(one.solution, heading_deg=one.solution.heading_deg + turn_deg)
+            played.published[index] = one._replace(solution=turned)
+    return judge(trial, played)
+
+
+def test_a_slice_has_no_misleading_heading_and_resumes(tmp_path, capsys):
+    state = tmp_path / "state.jsonl"
+    assert main(["--epochs", "2000", "--state", str(state)]) == 0
+    first = state.read_text()
+    state.write_text(first + '\n{"seed": 2, "cut')
+    assert main(["--epochs", "6000", "--state", str(state)]) == 0
+    assert [state.read_text().count(f'"seed": {seed}, "troubles"') for seed in range(6)] == [1] * 6
+    assert "| All | 6 |" in capsys.readouterr().out
+
+
+def test_a_printed_trial_is_the_drawn_one():
+    for seed in range(60):
+        text = draw(seed).text()
+        assert Trial.from_text(text).text() == text
+    assert verdict(Trial.from_text(draw(4).text())) == verdict(draw(4))
+
+
+def test_a_false_heading_is_counted():
+    honest, false = verdict(Trial(TURNING)), verdict(Trial(TURNING), 4.5)
+    assert (honest.misleading, honest.hidden, honest.errors) == (0, {}, [])
+    assert false.misleading == false.valid > 35
+
+
+def test_an_old_heading_is_counted_unless_the_delay_was_always_there(monkeypatch):
+    always, later = (
+        Trial(TURNING, Aboard(links=[LinkFault(kind="delay", start_s=start_s, size=3.0)])) for start_s in (0.0, 5.0)
+    )
+    assert (verdict(always).misleading, list(verdict(always).hidden)) == (0, ["a delay that was there from the start"])
+    assert verdict(later).misleading == 0
+
+    def trusting(self, solution, _tag_gps_s, _arrived_s, now_s):
+        self.measured_s = now_s
+        return solution
+
+    monkeypatch.setattr(Freshness, "judge", trusting)
+    assert verdict(later).misleading > 20
+
+
+@pytest.mark.parametrize(
+    "mistake", [{"true_positions_m": ARRAYS["pair"][::-1]}, {"surroundings": Surroundings(knocks=[Knock(at_s=0)])}]
+)
+def test_a_hidden_mistake_excuses_only_the_heading_that_it_explains(mistake):
+    trial = Trial(replace(TURNING, **mistake))
+    assert (verdict(trial).misleading, verdict(trial).hidden.total() > 30) == (0, True)
+    assert verdict(trial, 30.0).misleading > 30
+
+
+def test_which_mistakes_the_shape_reveals():
+    def fits(typed_m, order=slice(None), signs=(1, 1, 1)):
+        return fits_when_turned(np.array(typed_m), np.array(typed_m)[order] * signs)
+
+    assert fits(ARRAYS["square"], [1, 2, 3, 0])  # a quarter turn
+    assert fits([(0, 0, 0), (1, 0, 0), (0.3, 0, -1)], signs=(-1, 1, 1))  # upright and flat, so half a turn
+    assert not fits(ARRAYS["square"], [1, 0, 2, 3])
+    assert not fits(ARRAYS["triangle"], signs=(1, -1, 1))  # it would be upside down
+    assert not fits(ARRAYS["pair"], signs=(3.28, 1, 1))
