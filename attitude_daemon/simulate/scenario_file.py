@@ -76,7 +76,8 @@ def _value(hint: Any, key: str, value: Any) -> Any:
 
 def _in_any_case(hint: Any, key: str, value: object) -> object:
     if get_origin(hint) is Literal:
-        if (name := str(value).strip().lower()) not in get_args(hint):
+        names = {name.lower(): name for name in get_args(hint)}
+        if (name := names.get(str(value).strip().lower())) is None:
             raise InputError(f"{key}: expected one of {', '.join(get_args(hint))}")
         return name
     if key == "signals" and isinstance(value, list | str):

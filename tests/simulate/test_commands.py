@@ -137,7 +137,8 @@ def test_surroundings_a_ships_motion_and_an_inertial_sensor_reach_the_files(tmp_
     (scenario := tmp_path / "scenario.toml").write_text(
         "[motion]\nfile = 'ship.csv'\n[[surroundings.reflectors]]\nfixed_to = 'Shore'\n[imu]\nrate_hz = 50"
     )
-    assert simulate(out := tmp_path / "out", "--scenario", scenario, "--seconds", 5, "--surroundings", "mast") == 0
+    out = tmp_path / "out"
+    assert simulate(out, "--scenario", scenario, "--seconds", 5, "--surroundings", "mast") == 0
     header, *lines = (out / "truth.csv").read_text().splitlines()
     assert header.endswith(",heave_m")
     assert [float(lines[15].split(",")[column]) for column in (2, -1)] == pytest.approx([12, -1], abs=0.02)
