@@ -32,6 +32,8 @@ _SET_UP_AGAIN_S = 10.0
 #: A line is sized again when it has been this full over so long, and its data has grown so much since the last time.
 _FULL_LOAD, _LOAD_WINDOW_S, _GROWTH = 0.85, 5.0, 1.1
 _SAMPLE_BYTES = 16_384
+#: Cached kernels load sooner. Epochs that have waited longer, for the compiler, would pass for fresh ones.
+_LONGEST_LOADING_S = 1.5
 
 _log = logging.getLogger(__name__)
 
@@ -101,6 +103,7 @@ class Receiver(Feed):
         self.more_commands, self.more_bytes_per_s = b"", 0.0
         #: Monotonic times of the last byte and the last intact frame.
         self._byte_s = self._frame_s = -math.inf
+        self._loading_since_s = math.inf
         self._full_bytes_per_s = 0.0
         self._last_success: SetupResult | None = None
         #: What comes while a pinned receiver is being asked who it is; None at other times.
@@ -217,11 +220,14 @@ class Receiver(Feed):
             self._replace_decoder(error)
         if decoder.facts.frames != frames or decoder.is_loading:
             self._frame_s = now_s
+        if now_s - self._loading_since_s > _LONGEST_LOADING_S:
+            records = _without_epochs(records)
+        self._loading_since_s = min(self._loading_since_s, now_s) if decoder.is_loading else math.inf
         if self._unidentified is not None:
             self._unidentified += data
         # With two receivers in each other's ports all checks pass, and the heading is 180 degrees out.
         if self._unidentified is not None or self.source.wrong_receiver:
-            records = [record for record in records if not isinstance(record, Epoch)]
+            records = _without_epochs(records)
         elif self._record and data:
             self._record(self._settings.name, data)
         if records:
@@ -234,3 +240,7 @@ class Receiver(Feed):
         self.source.restart(failed.near_gps_s)
         self.source.decoder.facts.serial_number = failed.facts.serial_number
         self.source.decoder.loads_in_background = True
+
+
+def _without_epochs(records: list[Record]) -> list[Record]:
+    return [record for record in records if not isinstance(record, Epoch)]

@@ -142,8 +142,7 @@ def _observe(
         signals += _bit(body, bit) if bit >= _SIGNAL_MASK_BIT else 0
     satellites_bit = _CELL_MASK_BIT + satellites * signals
     cells_bit = satellites_bit + satellites * (36 if level & 1 else 18)
-    zero: Any = np.int64(0)  # not a literal, for which numba would compile the callees again
-    row, cell, count, mask_bit = zero, zero, zero, zero + _CELL_MASK_BIT
+    row, cell, count, mask_bit = 0, 0, 0, _CELL_MASK_BIT
     for number in range(1, 65):
         if not _bit(body, _SATELLITE_MASK_BIT + number - 1):
             continue

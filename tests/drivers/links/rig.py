@@ -83,7 +83,9 @@ async def listening(source, **keys):
         heard.epochs += [record for record in records if isinstance(record, Epoch)]
 
     config = Config(
-        path=Path("vessel.toml"), state=StateSettings(), antennas=[Antenna(name="aft", source=source, **keys)]
+        path=Path("vessel.toml"),
+        state=StateSettings(directory="state"),
+        antennas=[Antenna(name="aft", source=source, **keys)],
     )
     heard = Receiver(Source(config, [0]), deliver, lambda event: None)
     heard.epochs = []

@@ -119,7 +119,11 @@ def test_unresolved_half_cycles_are_counted():
     run(scenario())
 
 
-def test_only_the_protocol_that_is_met_is_compiled_and_its_first_frames_wait(monkeypatch):
+@pytest.mark.parametrize(("longest_s", "tows_s"), [(1000, [0, 0.2, 0.4]), (0, [0.4])])
+def test_only_the_protocol_met_is_compiled_and_epochs_wait_for_it_but_not_long(monkeypatch, longest_s, tows_s):
+    monkeypatch.setattr(service, "_LONGEST_LOADING_S", longest_s)
+    monkeypatch.setattr(service, "_REOPEN_S", 1000)
+    stream = epochs()
     compiled, finished = [], threading.Event()
     monkeypatch.setattr(detect, "_warm", {"nmea"})
     monkeypatch.setattr(detect, "warm_up", lambda protocols: compiled.extend(protocols) or finished.wait(60))
@@ -128,11 +132,14 @@ def test_only_the_protocol_that_is_met_is_compiled_and_its_first_frames_wait(mon
     async def scenario(wire):
         async with listening(wire.path) as heard:
             await heard.tried.wait()
-            wire.send(frames.GGA + b"".join(itertools.islice(epochs(), 3)))
+            wire.send(frames.GGA + next(stream) + next(stream))
             await until(lambda: compiled and heard.source.decoder.is_loading)
             assert (compiled, heard.epochs) == (["ubx"], [])
             finished.set()
-            await until(lambda: len(heard.epochs) == 3)
+            await until(lambda: heard.source.decoder.facts.messages["RXM-RAWX"] == 2)
+            wire.send(next(stream))
+            await until(lambda: heard.epochs and heard.epochs[-1].tow_s == 0.4)
+            assert [epoch.tow_s for epoch in heard.epochs] == tows_s
 
     with Wire() as wire:
         run(scenario(wire))
