@@ -14,11 +14,12 @@ from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.model.solution import Solution
 from attitude_daemon.solver import Solver
 from attitude_daemon.solver.fields import Calendar
-from attitude_daemon.streams.aligner import SILENT_INTERVALS, TOLERANCE_S, Group
+from attitude_daemon.streams.aligner import TOLERANCE_S, Group
 from attitude_daemon.streams.intake import Intake, Item
 from attitude_daemon.streams.playback import Playback
 from drivers.errors import InputError
 from drivers.files import read_ephemerides
+from drivers.gpstime import WEEK_S
 from drivers.inertial.samples import Samples, Step
 from drivers.records import Ephemeris, Epoch
 from drivers.sources import source_kind
@@ -103,7 +104,7 @@ class Pipeline:
         # Files may cover days, and a solver gives back only the ephemerides in use.
         self._from_files: list[Ephemeris] = []
         self._begun = False
-        self._epoch_gps_s = -math.inf
+        self._of_last_epoch = Solution()
         #: Is shown the inertial samples and the solver's steps, in their order.
         self.record_inertial: Callable[[Samples | Step], None] | None = None
         #: The samples of a recorded [imu], which each step takes as they fall due.
@@ -117,9 +118,9 @@ class Pipeline:
     def take(self, item: Item) -> Solution | None:
         """The solution of a group; None for an ephemeris."""
         if isinstance(item, Group):
-            self._epoch_gps_s = item.gps_s
             self._play_tape(item.gps_s)
-            return self._step(item.gps_s, item.epochs)
+            solution = self._of_last_epoch = self._step(item.gps_s, item.epochs)
+            return solution
         try:
             if self.solver.add_ephemeris(item):
                 self.news += 1
@@ -161,12 +162,11 @@ class Pipeline:
                 else:
                     self.add_samples(entry)
             return
-        gap_s, interval_s = gps_s - self._epoch_gps_s, self.intake.aligner.interval_s
-        if tape.count and interval_s and gap_s > SILENT_INTERVALS * interval_s:
-            # The interval carries the noise of two time tags, which a long gap would multiply.
-            count = round(gap_s / interval_s)
-            for index in range(1, count):
-                yield (solution := self.idle(self._epoch_gps_s + gap_s * index / count))
+        last, interval_s = self._of_last_epoch, round(self.intake.aligner.interval_s or 0.0, 3)
+        if tape.count and interval_s and last.gps_week is not None and last.gps_tow_s is not None:
+            last_gps_s = last.gps_week * WEEK_S + last.gps_tow_s
+            for index in range(1, round((gps_s - last_gps_s) / interval_s)):
+                yield (solution := self.idle(last_gps_s + index * interval_s))
                 if not solution.valid:
                     return
 

@@ -18,6 +18,7 @@ from attitude_daemon.service.receiver import Receiver
 from attitude_daemon.service.status.inertial import InertialStatus
 from attitude_daemon.service.supervise import first_of, log_fault
 from attitude_daemon.streams.freshness import Freshness
+from attitude_daemon.streams.steady_time import SteadyTime
 from drivers.inertial.clock import SensorClock
 from drivers.inertial.port import SensorPort, open_sensor, why_no_samples
 from drivers.inertial.samples import Reading
@@ -48,7 +49,7 @@ class InertialFeed:
     ) -> None:
         self._settings, self._pipeline, self._freshness = settings, pipeline, freshness
         self._report, self._follow = report, follow
-        self._clock, self._port = SensorClock(), SensorPort()
+        self._clock, self._time, self._port = SensorClock(), SteadyTime(), SensorPort()
         self._link: LinkState = "down"
         self._problem: str | None = "not open yet"
         self._announced: LinkState | None = None
@@ -137,19 +138,22 @@ class InertialFeed:
         if self._link != "up":
             self._set_link("up", None)
         try:
-            gps_s = self._freshness.gps_s(now_s)
-            samples = self._clock.stamp(readings, protocol, now_s, None if gps_s is None else gps_s - now_s)
+            gps_s, latest = self._freshness.gps_s(now_s), self._freshness.latest(now_s)
+            fix_age_s = self._freshness.age_s if latest.status == "fixed" else None
+            to_gps_s = None if gps_s is None else self._time.offset_s(now_s, gps_s, fix_age_s)
+            samples = self._clock.stamp(readings, protocol, now_s, to_gps_s)
             if len(samples):
                 self._samples += len(samples)
                 self._pipeline.add_samples(as_written(samples))
-                self._lead_outputs(self._clock.newest_s, now_s)
+                if latest.valid:
+                    self._lead_outputs(self._clock.newest_s, now_s)
         except Exception as error:
             log_fault("the inertial samples", error)
             self._clock.restart()
 
     def _lead_outputs(self, measured_s: float, now_s: float) -> None:
         is_due = measured_s - self._followed_s >= _FOLLOW_INTERVAL_S and now_s - measured_s < _FOLLOW_AGE_S
-        if self._follow and is_due and self._freshness.latest(now_s).valid:
+        if self._follow and is_due:
             self._followed_s = measured_s
             if solution := self._pipeline.solver.motion.now():
                 self._follow(solution, measured_s)
