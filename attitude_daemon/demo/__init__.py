@@ -68,7 +68,7 @@ def demonstrate(scenario: Scenario, protocol: str, seconds: float) -> bool:
             voyage = Voyage(scenario)
             sensor = scenario.imu and stack.enter_context(SensorPlayer.aboard(voyage, scenario.imu, folder / "imu"))
             fleet = Fleet(voyage, folder, protocol, on_sent=sensor.pace if sensor else None)
-        config, score = _configure(fleet, folder, sensor.config_text() if sensor else ""), Score(voyage)
+        config, score = _configure(fleet, folder, protocol, sensor.config_text() if sensor else ""), Score(voyage)
         for receiver in fleet.receivers:
             receiver.plug()
         with DaemonProcess(config.path) as daemon:
@@ -83,11 +83,13 @@ def demonstrate(scenario: Scenario, protocol: str, seconds: float) -> bool:
     return not failure and score.fixed > 0 and not score.wrong
 
 
-def _configure(fleet: Fleet, folder: Path, more: str) -> Config:
+def _configure(fleet: Fleet, folder: Path, protocol: str, more: str) -> Config:
     with socket.create_server((LOOPBACK, 0)) as first, socket.create_server((LOOPBACK, 0)) as second:
         mqtt_port, web_port = first.getsockname()[1], second.getsockname()[1]
     tables = f'\n[mqtt]\nport = {mqtt_port}\n\n[web]\nport = {web_port}\n\n[state]\ndirectory = "state"\n{more}'
-    return load_config(write_config(fleet.voyage, folder, [receiver.path.name for receiver in fleet.receivers], tables))
+    # With the protocol named, its decoder is compiled before the voyage begins.
+    sources = [receiver.path.name for receiver in fleet.receivers]
+    return load_config(write_config(fleet.voyage, folder, sources, tables, f'protocol = "{protocol}"\n'))
 
 
 class _Interruption:

@@ -20,8 +20,8 @@ from attitude_daemon.pipeline import Pipeline, listed_ephemerides
 from attitude_daemon.service.bridge import Bridge
 from attitude_daemon.service.bridge.aids import Aids
 from attitude_daemon.service.clocks import date_warning
+from attitude_daemon.service.events import ProblemNews, as_published
 from attitude_daemon.service.late_files import LateEphemerides
-from attitude_daemon.service.logs import without_numbers
 from attitude_daemon.service.mqtt.broker import embedded_broker
 from attitude_daemon.service.mqtt.connection import BrokerAccess
 from attitude_daemon.service.mqtt.publisher import Publisher
@@ -33,7 +33,6 @@ from attitude_daemon.service.state import StateFile
 from attitude_daemon.service.status import Status
 from attitude_daemon.service.status.health import ReceiverWatch, axis_states, latency
 from attitude_daemon.service.supervise import cancel, log_fault, supervise
-from attitude_daemon.streams.freshness import is_stale
 from drivers import detect
 from drivers.records import Ephemeris
 
@@ -51,7 +50,6 @@ _LOG_LEVELS = {
     **dict.fromkeys(("slip", "outlier"), logging.DEBUG),
     **dict.fromkeys(("fix_won", "link_up", "link_back", "imu_used"), logging.INFO),
 }
-_STATUS_EVENTS = ("fix_won", "fix_lost", "coasting_ended")
 
 _log = logging.getLogger(__name__)
 
@@ -71,7 +69,10 @@ class Daemon:
         rates_hz = [antenna.rate_hz for antenna in config.antennas if antenna.configure]
         self._solving = SolvingLoop(pipeline, 1 / min(rates_hz, default=1.0), self._emit)
         self._bridge = Bridge(
-            config.outputs, config.state.directory, lambda now: pipeline.solver.motion.kinematics(now)
+            config.outputs,
+            config.state.directory,
+            lambda now: pipeline.solver.motion.kinematics(now),
+            self._solving.freshness.overdue,
         )
         self._aids = Aids(config.aids, self._bridge, lambda one: pipeline.solver.aid(one), self._solving.gps_now)
 
@@ -89,7 +90,7 @@ class Daemon:
         # A recording is solved from its own content alone, as by `attitude solve`.
         self._state = StateFile(config.state.directory) if self._receivers else None
         self._take_ephemerides([*(self._state.load() if self._state else ()), *listed])
-        self._saved_news, self._problems = pipeline.news, set[str]()
+        self._saved_news, self._problems = pipeline.news, ProblemNews()
         self._recorder: Recorder | None = None
         self._last_status: Status | None = None
         self._fitted = pipeline.solver.health().axes
@@ -207,10 +208,7 @@ class Daemon:
             log_fault("the bridge outputs", error)
         if self._page:
             self._page.note(solution, measured_s)
-        events = self._pipeline.solver.take_events()
-        if is_stale(before) or is_stale(solution):  # the solver knows nothing of age
-            events = [*(one for one in events if one.kind not in _STATUS_EVENTS), *_status_events(before, solution)]
-        for event in events:
+        for event in as_published(self._pipeline.solver.take_events(), before, solution):
             self._report(event)
 
     def _report(self, event: Event) -> None:
@@ -272,16 +270,8 @@ class Daemon:
         return replace(status, valid=solution.valid, solution=solution, axes=axis_states(solution, self._fitted))
 
     def _announce(self, status: Status) -> None:
-        """A problem becomes an event when it begins; a change in its figures is no news."""
-        found: list[tuple[str | None, str]] = [(None, problem) for problem in status.problems]
-        for receiver in [receiver for receiver in status.receivers if receiver.link == "up"]:
-            found += [(receiver.name, f"{receiver.name}: {problem}") for problem in receiver.problems]
-        if (imu := status.imu) and imu.link == "up":  # the filter's own problem has its event already
-            found += [(None, f"imu: {problem}") for problem in imu.problems if problem != imu.problem]
-        problems = {without_numbers(words): (name, words) for name, words in found}
-        for name, words in [problems[kind] for kind in problems if kind not in self._problems]:
-            self._report(Event(kind="problem", message=words, antenna=name))
-        self._problems = set(problems)
+        for event in self._problems.events(status):
+            self._report(event)
         solution = status.solution
         summary = f"heading {solution.heading_deg:.1f}" if status.valid else solution.reason
         notify(f"STATUS={solution.status}: {summary}")
@@ -300,14 +290,6 @@ class Daemon:
 
 def _start(name: str, run: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
     return asyncio.create_task(supervise(name, run), name=name)
-
-
-def _status_events(before: Solution, now: Solution) -> list[Event]:
-    if now.status == "fixed":
-        return [Event(kind="fix_won", message="the data is fresh again")]
-    if before.valid:
-        return [Event(kind="fix_lost" if before.status == "fixed" else "coasting_ended", message=now.reason or "")]
-    return []
 
 
 def _load_kernels(config: Config) -> None:

@@ -111,7 +111,7 @@ class Freshness:
     def latest(self, now_s: float) -> Solution:
         """The latest solution, as far as it still holds."""
         if self._latest.valid and self.overdue(now_s):
-            return _stale(self._latest, "the latest solution is old: the daemon was held up")
+            return _stale(self._latest, "the latest solution is old, and its successor overdue")
         return self._latest
 
     def gps_s(self, now_s: float) -> float | None:

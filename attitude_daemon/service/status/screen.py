@@ -132,7 +132,8 @@ def _service(status: Status) -> Iterator[tuple[str, str]]:
         yield "Aiding", status.aiding
     for output in [output for output in status.outputs if output.ok]:
         clients = "" if output.clients is None else f", {output.clients} connected"
-        yield "Output", f"{output.format} to {output.target}: {output.messages} sent{clients}"
+        address = "" if output.bus_address is None else f", from address {output.bus_address}"
+        yield "Output", f"{output.format} to {output.target}: {output.messages} sent{clients}{address}"
     if latency := status.latency:
         yield "Latency", f"{latency.median_ms:.1f} ms from last byte to message; 99 % within {latency.p99_ms:.1f} ms"
     minutes, seconds = divmod(int(status.uptime_s), 60)
