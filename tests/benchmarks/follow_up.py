@@ -1,28 +1,39 @@
 """How far the heading that a listener holds is from the truth in turns: the follow-up limits of IMO MSC.116(73).
 
 Simulated 10 Hz receivers feed the real solver and the real output, on a simulated clock. A listener holds each HDT
-until the next, and is compared with the truth at both ends of that time, where its error is largest.
+until the next, and is compared with the truth at both ends of that time, where its error is largest. With an inertial
+sensor, the second table also gives the error at the moment of sending.
 """
 
 import argparse
+import dataclasses
 
 import numpy as np
 from msgspec.structs import replace
 
 from attitude_daemon.config.bridge import OutputSettings
+from attitude_daemon.model.motion import MotionSettings
 from attitude_daemon.outputs.stream import Stream
 from attitude_daemon.simulate import Motion, Scenario, Voyage
+from attitude_daemon.simulate.inertial import Inertial, inertial_samples
 from attitude_daemon.solver import Solver
+from tests.solver.surroundings import CASES
 
 #: The peak rate of turn in degrees a second, and the error allowed in degrees.
 LIMITS = {10.0: 0.5, 20.0: 1.5}
 #: From measuring to solution. The daemon sees only what comes on top of the shortest; `lead_s` stands for the rest.
 DELAY_S = (0.03, 0.06)
 SETTLING_S = 3.0
+#: With an inertial sensor: the error allowed at 10 degrees a second, and the time that its filter gets to settle.
+INERTIAL_LIMIT_DEG, INERTIAL_SETTLING_S = 0.25, 120.0
 ARRAYS = {
     "1 m, hardly any noise": {"noise_m": 0.0002, "multipath_m": 0.0},
     "1 m": {},
     "2 m": {"positions_m": [(0, 0, 0), (2, 0, 0)]},
+}
+TURNS = {
+    "circling at 10 deg/s": {"turn_rate_deg_s": 0.0, "steady_turn_deg_s": 10.0},
+    "weaving at up to 10 deg/s": {"turn_rate_deg_s": 10.0, "turn_period_s": 30.0},
 }
 
 
@@ -44,10 +55,45 @@ def held_errors_deg(solutions, motion, rate_hz, lead_s=DELAY_S[0] + 0.01):
         while (now_s := max(output.due_s, now_s)) < elapsed_s + delay_s:
             heard += [(now_s, float(line.split(b",")[1])) for line in output.take(now_s) if now_s > SETTLING_S]
         output.update(solution, elapsed_s + DELAY_S[0])
+    return np.concatenate(errors_at_both_ends_deg(heard, motion))
+
+
+def errors_at_both_ends_deg(heard, motion):
     times_s, headings_deg = np.array(heard).T
     truths_deg = motion.angles_deg(times_s)[:, 0]
-    errors_deg = np.concatenate([headings_deg - truths_deg, headings_deg[:-1] - truths_deg[1:]])
-    return (errors_deg + 180) % 360 - 180
+    return (headings_deg - truths_deg + 180) % 360 - 180, (headings_deg[:-1] - truths_deg[1:] + 180) % 360 - 180
+
+
+def inertial_errors_deg(turn, seed, duration_s, settling_s=INERTIAL_SETTLING_S, rate_hz=100):
+    """As sent, and as held. On 1 m among reflectors in a seaway, with 5 Hz receivers and the default `lead_s`.
+
+    Epochs, samples and sentences come in the order that they would in the daemon. A sample comes at its own time.
+    """
+    usual, sensor = CASES["reflectors"].scenario, Inertial()
+    motion = dataclasses.replace(usual.motion, **turn)
+    voyage = Voyage(dataclasses.replace(usual, seed=seed, duration_s=duration_s, rate_hz=5.0, motion=motion))
+    settings = MotionSettings(imu_position_m=sensor.position_m, imu_axes=sensor.axes)
+    solver = Solver(["aft", "fore"], voyage.scenario.positions_m, motion=settings)
+    for ephemeris in voyage.ephemerides:
+        solver.add_ephemeris(ephemeris)
+    output = Stream(OutputSettings(target="udp://:10110", sentences=("HDT",), rate_hz=rate_hz))
+    samples = np.concatenate(list(inertial_samples(voyage, sensor)))
+    rng, start_s, heard, fed, now_s = np.random.default_rng(seed), voyage.start_gps_s, [], 0, settling_s + 0.003
+    for _, epochs in voyage.epochs():
+        elapsed_s = epochs[0].gps_s - start_s
+        end = np.searchsorted(samples["gps_s"], start_s + elapsed_s + rng.uniform(*DELAY_S))
+        if elapsed_s < settling_s - 1:
+            solver.motion.add_samples(samples[fed:end])
+        for index in range(fed, end) if elapsed_s >= settling_s - 1 else ():
+            sample_s = samples["gps_s"][index] - start_s
+            while (now_s := max(output.due_s, now_s)) < sample_s:
+                heard += [(now_s, float(line.split(b",")[1])) for line in output.take(now_s)]
+            solver.motion.add_samples(samples[index : index + 1])
+            if carried := solver.motion.now():
+                output.follow(carried, sample_s)
+        fed = end
+        output.update(solver.step(epochs), elapsed_s + DELAY_S[0])
+    return errors_at_both_ends_deg(heard, voyage.scenario.motion)
 
 
 def turning_voyage(peak_deg_s, array, seed, duration_s):
@@ -74,6 +120,10 @@ def measure(peak_deg_s, array, seeds):
     return errors_deg
 
 
+def figures(errors):
+    return [f"{one:.2f}" for one in (np.sqrt(np.mean(np.square(errors))), np.percentile(errors, 99.9), max(errors))]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10, help="voyages of a minute for each case")
@@ -82,10 +132,19 @@ def main():
     for array in ARRAYS:
         for peak_deg_s, limit_deg in LIMITS.items():
             for name, errors in measure(peak_deg_s, array, arguments.seeds).items():
-                figures = np.sqrt(np.mean(np.square(errors))), np.percentile(errors, 99.9), max(errors)
                 verdict = f"{limit_deg}, {'met' if max(errors) <= limit_deg else 'missed'}" if name == "50 Hz" else ""
-                cells = [array, f"{peak_deg_s:g} deg/s", name, *(f"{f:.2f}" for f in figures), verdict]
+                cells = [array, f"{peak_deg_s:g} deg/s", name, *figures(errors), verdict]
                 print(f"| {' | '.join(cells)} |", flush=True)
+    print(
+        "\n| With a sensor, 100 Hz | Heading | Sent | RMS | 99.9 % | Largest | Limit |\n|---|---|---|---|---|---|---|"
+    )
+    for name, turn in TURNS.items():
+        voyages = [inertial_errors_deg(turn, seed, INERTIAL_SETTLING_S + 60) for seed in range(arguments.seeds)]
+        for moment, parts in zip(("as sent", "held until the next"), zip(*voyages, strict=True), strict=True):
+            errors = np.abs(np.concatenate(parts))
+            verdict = f"{INERTIAL_LIMIT_DEG}, {'met' if max(errors) <= INERTIAL_LIMIT_DEG else 'missed'}"
+            cells = [name, moment, str(len(errors)), *figures(errors), verdict if moment == "as sent" else ""]
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -2,16 +2,20 @@
 
 import json
 import math
+import re
 import socket
+import struct
 import threading
 import time
 from contextlib import contextmanager, suppress
 
+import pytest
 from pynmeagps import NMEAReader
 
 from attitude_daemon.simulate import Motion, Scenario
-from tests.service.bridge.wires import bound, free_port, nmea, url
+from tests.service.bridge.wires import bound, free_port, nmea, url, waiting
 from tests.service.harness import aboard, is_fixed, wait_for
+from tests.service.test_daemon import hold_against_schema
 
 HEADING_DEG, GYRO_OFFSET_DEG = 123.0, 4.35
 HEELED = Motion(heading_deg=HEADING_DEG, turn_rate_deg_s=0.0, roll_deg=0.0, heel_deg=20.0)
@@ -87,3 +91,58 @@ def test_a_gyro_carries_the_bridge_through_an_outage_despite_a_loop_and_a_broken
             assert {message.msgID for message in heard} == {"THS"}
             assert status["aids"][0]["ok"] and status["aids"][0]["echoes"] > 50
             assert [output["ok"] for output in status["outputs"]] == [True, True, False]
+
+
+def test_a_sonar_an_old_autopilot_and_a_bus_get_one_attitude_and_all_lose_it_together(tmp_path):
+    square = [(0, 0, 0), (1, 0, 0), (0, 1, 0)]
+    with bound() as sounder, bound() as multibeam, bound() as pilot, bound(socket.SOCK_STREAM) as server:
+        server.listen()
+        server.settimeout(60)
+        tables = f"""
+            [[output]]
+            format = "em3000"
+            target = "{url(sounder)}"
+            rate_hz = 50
+            [[output]]
+            format = "kmb"
+            target = "{url(multibeam)}"
+            [[output]]
+            target = "{url(pilot)}"
+            sentences = ["HDG", "GGA"]
+            [[output]]
+            format = "nmea2000"
+            target = "{url(server).replace("tcp", "ydraw")}"
+        """
+
+        def next_from(endpoint, condition):
+            while waiting(endpoint.fileno()):
+                pass
+            return wait_for(lambda: next(filter(condition, iter(lambda: waiting(endpoint.fileno()), b"")), None), "it")
+
+        scenario = Scenario(duration_s=math.inf, motion=HEELED, positions_m=square)
+        with aboard(tmp_path, scenario, more=tables) as ship, server.accept()[0] as gateway:
+            headings = bytearray()
+            gateway.setblocking(False)
+
+            def bus_heading(condition):
+                headings.extend(waiting(gateway.fileno()))
+                found = re.findall(rb"09F1123C .. (..) (..)", headings[-2000:])
+                return found and condition(int(found[-1][1] + found[-1][0], 16))
+
+            wait_for(lambda: bus_heading(lambda steps: abs(math.degrees(steps / 1e4) - HEADING_DEG) < 1), "a heading")
+            roll, heading = struct.unpack("<2xh4xH", next_from(sounder, lambda one: one[2:4] != bytes(2) != one[8:]))
+            assert (roll / 100, heading / 100) == pytest.approx((20, HEADING_DEG), abs=1.5)
+            frame = next_from(multibeam, lambda one: not one[16] & 0b111)
+            assert struct.unpack_from("<f4xf", frame, 40) == pytest.approx((20, HEADING_DEG), abs=1.5)
+            magnetic, _, _, variation, side = NMEAReader.parse(next_from(pilot, lambda one: b"HDG" in one)).payload
+            assert float(magnetic) + float(variation) * (1 if side == "E" else -1) == pytest.approx(HEADING_DEG, abs=1)
+            gga = NMEAReader.parse(next_from(pilot, lambda one: b"GGA" in one and b",M,,M" not in one))
+            assert 0.3 < gga.HDOP < 3 and gga.sep != 0
+            ship.heard.next_status(lambda status: bus_heading(bool) and status["outputs"][3]["bus_address"] == 60)
+
+            for receiver in ship.fleet.receivers:
+                receiver.unplug()
+            wait_for(lambda: bus_heading(lambda steps: steps == 0xFFFF), "no heading")
+            assert next_from(sounder, bool) == b"\x9a\x90" + bytes(8)
+            assert next_from(multibeam, bool)[16] & 0b110 == 0b110 and b"HDG" not in next_from(pilot, bool)
+            hold_against_schema(ship.heard)
