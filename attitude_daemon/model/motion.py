@@ -8,6 +8,16 @@ Direction: TypeAlias = Literal["forward", "aft", "starboard", "port", "down", "u
 Axes: TypeAlias = tuple[Direction, Direction, Direction]
 Vector: TypeAlias = tuple[float, float, float]
 
+#: In the body's axes.
+UNIT_VECTORS: dict[Direction, tuple[int, int, int]] = {
+    "forward": (1, 0, 0),
+    "starboard": (0, 1, 0),
+    "down": (0, 0, 1),
+    "aft": (-1, 0, 0),
+    "port": (0, -1, 0),
+    "up": (0, 0, -1),
+}
+
 
 class MotionSettings(msgspec.Struct, kw_only=True, frozen=True):
     """Positions are given like the antennas'."""

@@ -6,16 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from attitude_daemon.core.maths.arrays import Floats
-
-DIRECTIONS = {
-    **{"forward": (1, 0, 0), "starboard": (0, 1, 0), "down": (0, 0, 1)},
-    **{"aft": (-1, 0, 0), "port": (0, -1, 0), "up": (0, 0, -1)},
-}
+from attitude_daemon.model.motion import UNIT_VECTORS, Direction
 
 
-def axes_matrix(axes: Sequence[str]) -> Floats:
+def axes_matrix(axes: Sequence[Direction]) -> Floats:
     """(3, 3): turns a vector of a sensor whose x, y and z point these ways into the body's axes."""
-    return np.array([DIRECTIONS[name] for name in axes], float).T
+    return np.array([UNIT_VECTORS[name] for name in axes], float).T
 
 
 def cross_matrix(vector: Floats) -> Floats:
