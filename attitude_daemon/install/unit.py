@@ -29,7 +29,7 @@ class Program:
         closed = []
         for folder in self.folders:
             # The unit mounts a hidden folder into an empty tree, so those above it do not count.
-            path = [folder] if _is_hidden(folder) else [*reversed(folder.parents), folder]
+            path = [folder] if is_hidden(folder) else [*reversed(folder.parents), folder]
             closed += [step for step in path if step.exists() and not step.stat().st_mode & stat.S_IXOTH][:1]
         return list(dict.fromkeys(closed))
 
@@ -62,7 +62,7 @@ def unit_text(program: Program, serial_group: str) -> str:
     command = " ".join(map(_quoted, program.command))
     text = text.replace("ExecStart=/usr/bin/env attitude", f"ExecStart={command}")
     text = text.replace("SupplementaryGroups=dialout", f"SupplementaryGroups={serial_group}")
-    if hidden := [_quoted(str(folder)) for folder in program.folders if _is_hidden(folder)]:
+    if hidden := [_quoted(str(folder)) for folder in program.folders if is_hidden(folder)]:
         text = text.replace("ProtectHome=yes", f"ProtectHome=tmpfs\nBindReadOnlyPaths={' '.join(hidden)}")
     if program.python_path:
         path = _quoted("PYTHONPATH=" + os.pathsep.join(map(str, program.python_path)))
@@ -70,7 +70,7 @@ def unit_text(program: Program, serial_group: str) -> str:
     return text
 
 
-def _is_hidden(folder: Path) -> bool:
+def is_hidden(folder: Path) -> bool:
     return any(folder.is_relative_to(hidden) for hidden in _HIDDEN)
 
 

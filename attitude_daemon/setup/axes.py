@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
@@ -23,7 +22,7 @@ _FEWEST_STEPS = 8
 #: The right axes leave at most this share of the squared misfit of the next best, and of a sensor at rest.
 _CLEAR_SHARE = 0.25
 
-_ALL = [cast(Axes, axes) for axes in itertools.permutations(UNIT_VECTORS, 3) if np.linalg.det(axes_matrix(axes)) > 0.5]
+_ALL = [axes for axes in itertools.permutations(UNIT_VECTORS, 3) if np.linalg.det(axes_matrix(axes)) > 0.5]
 
 
 def upright_axes(samples: Samples) -> list[Axes]:

@@ -43,7 +43,7 @@ _POINTS = ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "
 
 def read_offset(text: str, axes: int = 3) -> tuple[float, ...]:
     """Forward, starboard and, with three axes, down in metres: "2 m aft, 1 ft 3 in to port" or "-2, -0.381"."""
-    text = _plain(text).strip("[]() ")
+    text = _plain(text).strip("[]() ").removesuffix(".")
     if re.search(r"[1-9],\d{3} ?mm", text):
         raise ValueError("write thousands without a comma")
     readings = set()

@@ -42,13 +42,13 @@ def find_sensor(config: Config, ports: Sequence[Port] | None, flags: Flags, dial
     if earlier and device_of(earlier.source) != device_of(source):
         earlier = None
     origin_m, to_vessel = np.array(config.positions_m[0]), mounting_matrix(config.mounting)
-    offered = earlier and ", ".join(f"{part:z.2f}" for part in to_vessel @ (earlier.position - origin_m))
+    offered = ", ".join(f"{part:z.3f}" for part in to_vessel @ (earlier.position - origin_m)) if earlier else None
     question = f"Where is the sensor from the antenna {config.names[0]}, such as 2 m aft, 30 cm to port, 5 ft below?"
     offset_m = dialogue.ask(question, read_offset, "--imu-position", flags.imu_position, offered)
     position = tuple((origin_m + offset_m @ to_vessel).round(3).tolist())
     settings = earlier or ImuSettings(source=source, position=position, axes=("forward", "starboard", "down"))
     settings = replace(settings, source=source, position=position, configure=True)
-    return replace(settings, axes=_find_axes(config, settings, earlier and earlier.axes, flags, dialogue))
+    return replace(settings, axes=_find_axes(config, settings, earlier.axes if earlier else None, flags, dialogue))
 
 
 def _choose(

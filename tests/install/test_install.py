@@ -1,12 +1,16 @@
 """`attitude install`, always under a temporary root."""
 
+import getpass
 import os
 import subprocess
 
 import pytest
 
+from attitude_daemon import install
+from attitude_daemon.check.starter import starter_config
 from attitude_daemon.cli import install as cli
 from attitude_daemon.config import load_config
+from attitude_daemon.install.unit import Program
 from drivers.errors import InputError
 from tests.support import program
 
@@ -14,7 +18,8 @@ CONFIG, UNIT = "etc/attitude/vessel.toml", "etc/systemd/system/attitude.service"
 
 
 @pytest.fixture
-def root(tmp_path):
+def root(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     return tmp_path / "root"
 
 
@@ -27,6 +32,7 @@ def calls(tmp_path, monkeypatch):
         (tmp_path / "bin" / name).chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path / "bin"))
     monkeypatch.setenv("SUDO_USER", "skipper")
+    monkeypatch.setattr(install, "SERVICE_USER", "no such user")
     return tmp_path / "calls"
 
 
@@ -115,3 +121,43 @@ def test_on_the_running_system_it_needs_root_and_then_runs_the_commands(root, ca
     (calls.parent / "bin/systemctl").unlink()
     with pytest.raises(InputError, match="systemctl: not found"):
         cli.command(root=root)
+
+
+@pytest.fixture
+def running(root, calls, monkeypatch, tmp_path):
+    """The temporary root as the running system, with a config from `attitude setup` in the working folder."""
+    monkeypatch.setattr(cli, "_SYSTEM", root)
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    monkeypatch.setattr(install, "SERVICE_USER", getpass.getuser())
+    (tmp_path / "attitude").write_text(f'#!/bin/sh\necho attitude "$@" into $NUMBA_CACHE_DIR >> "{calls}"\n')
+    (tmp_path / "attitude").chmod(0o755)
+    monkeypatch.setattr(cli, "this_program", lambda: Program((str(tmp_path / "attitude"),), ()))
+    (tmp_path / "vessel.toml").write_text(starter_config().replace("1.0, 0.0", "1.234, 0.0"))
+    return tmp_path / "vessel.toml"
+
+
+def test_it_takes_the_config_from_setup_and_compiles_before_it_starts_the_service(root, calls, running):
+    cli.command(root=root)
+    assert (root / CONFIG).read_text() == running.read_text()
+    assert calls.read_text().splitlines()[3:] == [
+        f"attitude install --compile-only --root {root} into {root}/var/cache/attitude",
+        "systemctl enable attitude",
+        "systemctl restart attitude",
+    ]
+
+
+def test_only_the_flag_replaces_an_installed_config_and_a_copy_is_kept(root, calls, running, capsys):
+    (root / CONFIG).parent.mkdir(parents=True)
+    (root / CONFIG).write_text("mine")
+    cli.command(root=root)
+    assert (root / CONFIG).read_text() == "mine" and "--config vessel.toml would" in capsys.readouterr().out
+    cli.command(root=root, config=running, start=False)
+    assert (root / CONFIG).read_text() == running.read_text() and (root / f"{CONFIG}.1.bak").read_text() == "mine"
+    assert "restart" not in calls.read_text()
+
+
+def test_a_bad_config_is_refused_before_anything_changes(root, calls, running):
+    running.write_text(running.read_text().replace("1.234", "0.0"))
+    with pytest.raises(InputError, match="at the same place"):
+        cli.command(root=root)
+    assert not root.exists() and not calls.exists()

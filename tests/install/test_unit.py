@@ -55,6 +55,12 @@ def test_it_is_watched_restarted_and_unprivileged(unit):
     assert not {"privatedevices", "privatenetwork", "privateusers", "memorydenywriteexecute"} & set(service)
 
 
+def test_it_allows_the_buses_and_sensors():
+    text = SHIPPED.read_text()
+    assert {"AF_INET", "AF_NETLINK", "AF_CAN"} <= set(settings(text)["RestrictAddressFamilies"].split())
+    assert "DeviceAllow=char-iio rw" in text and "/sys/devices" in settings(text)["ReadWritePaths"]
+
+
 def test_a_program_in_a_home_is_shown_to_the_service_and_nothing_else_there():
     venv = Path("/home/skipper/venv")
     service = settings(unit_text(Program((f"{venv}/bin/attitude",), (venv, Path("/usr"))), "dialout"))
