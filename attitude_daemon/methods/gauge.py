@@ -7,7 +7,7 @@ import numpy as np
 
 from attitude_daemon.core.fit.adjustment import length_tolerance_m
 from attitude_daemon.core.fit.body import Body
-from attitude_daemon.core.fit.pairs import double_difference_counts
+from attitude_daemon.core.fit.pairs import code_baseline, double_difference_counts
 from attitude_daemon.core.maths.arrays import Flags
 from attitude_daemon.core.measure.measurement import Measurement
 from attitude_daemon.core.search.array import FEWEST_DOUBLE_DIFFERENCES, MOST_SIDE_NODES, Conflict
@@ -15,12 +15,15 @@ from attitude_daemon.core.search.priors import UNKNOWN
 from attitude_daemon.methods.glonass_trial import strict_search, with_glonass
 from attitude_daemon.methods.interface import Setting
 from attitude_daemon.methods.rigid import Rigid
+from attitude_daemon.model.limits import CLOSEST_M, FURTHEST_M, MISTAKEN_UNITS_M
 
 _LOOSE_SD_M = 0.25
 _INTERVAL_S = 0.9
 _PATIENCE_S = 40.0
 _VERDICT_LIFE_S = 90.0
 _MEASURED_SD_M = 0.006
+#: Code's length is averaged over this many turns. Beyond the second figure from every likely length, it is searched.
+_CODE_TURNS, _CODE_REACH_M = 20, 1.5
 
 
 class Gauge:
@@ -30,7 +33,8 @@ class Gauge:
         self._setting = replace(setting, instant=False)
         self._verdicts: dict[tuple[int, int], tuple[float, float]] = {}
         self._tolerance_m = length_tolerance_m(_MEASURED_SD_M**2, setting.body.configured_variance_m2)
-        self._turn, self._pair = 0, (0, 0)
+        self._turn, self._pair, self._centre_m = 0, (0, 0), math.nan
+        self._code_m2: dict[tuple[int, int], tuple[int, float]] = {}  # by pair: turns, and the mean squared length
         self._methods: tuple[Rigid, Rigid] | None = None  #: the second also takes GLONASS that is kept out
         self._started_gps_s = self._measured_gps_s = -math.inf
 
@@ -61,7 +65,10 @@ class Gauge:
         ):
             self._turn, self._started_gps_s = self._turn + 1, gps_s
             self._pair = pairs[(self._turn - 1) % len(pairs)]
-            self._methods = self._loose_methods(*self._pair)
+            self._methods = None
+        centre_m = self._likeliest_length_m(measurement)
+        if self._methods is None or abs(centre_m - self._centre_m) > 2 * _LOOSE_SD_M:
+            self._methods, self._centre_m = self._loose_methods(centre_m), centre_m
         own = Measurement(gps_s, measurement.signals, np.ascontiguousarray(measurement.cells[:, self._pair]))
         for method, version in zip(self._methods, (own, with_glonass(own)), strict=True):
             if version is not None and method.resolve(version, UNKNOWN).integers is not None:
@@ -69,9 +76,24 @@ class Gauge:
                 self._started_gps_s = -math.inf
                 break
 
-    def _loose_methods(self, first: int, second: int) -> tuple[Rigid, Rigid]:
-        body = self._setting.body
-        loose = Body([body.names[first], body.names[second]], body.configured_m[[first, second]], _LOOSE_SD_M)
+    def _likeliest_length_m(self, measurement: Measurement) -> float:
+        """The configured length, unless code is nearer to that length in another unit, or far from all of them."""
+        baseline_m, covariance = code_baseline(measurement.signals, measurement.cells, *self._pair, FURTHEST_M)[:2]
+        noise_m2 = float(np.trace(covariance))
+        turns, mean_m2 = self._code_m2.get(self._pair, (0, 0.0))
+        mean_m2 += (float(baseline_m @ baseline_m) - noise_m2 - mean_m2) / min(turns + 1, _CODE_TURNS)
+        self._code_m2[self._pair] = turns + 1, mean_m2
+        code_m, configured_m = math.sqrt(max(mean_m2, CLOSEST_M**2)), float(self._setting.body.lengths_m[self._pair])
+        if abs(code_m - configured_m) < max(math.sqrt(noise_m2), 2 * _LOOSE_SD_M):
+            return configured_m
+        likely_m = [configured_m * unit_m for unit_m in (1.0, *MISTAKEN_UNITS_M.values())]
+        nearest_m = min((one_m for one_m in likely_m if one_m > CLOSEST_M / 2), key=lambda one_m: abs(one_m - code_m))
+        return nearest_m if abs(nearest_m - code_m) < _CODE_REACH_M + math.sqrt(noise_m2) else code_m
+
+    def _loose_methods(self, length_m: float) -> tuple[Rigid, Rigid]:
+        body, pair = self._setting.body, list(self._pair)
+        places_m = body.configured_m[pair] * length_m / body.lengths_m[self._pair]
+        loose = Body([body.names[antenna] for antenna in pair], places_m, _LOOSE_SD_M)
         setting = replace(self._setting, body=loose)
         return Rigid(setting, most_nodes=MOST_SIDE_NODES), strict_search(setting)
 

@@ -46,7 +46,7 @@ def strict_search(setting: Setting) -> Rigid:
 
 def with_glonass(measurement: Measurement) -> Measurement | None:
     """The measurement as if GLONASS had no bias; None when that adds next to nothing."""
-    has_phase = np.isfinite(measurement.cells["phase_m"])
+    has_phase = np.isfinite(measurement.cells["phase_m"]) & (measurement.cells["withheld"] == 0)
     if np.count_nonzero((has_phase & (measurement.cells["weight"] == 0)).any(axis=1)) < 3:
         return None
     cells = measurement.cells.copy()

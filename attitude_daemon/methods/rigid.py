@@ -24,6 +24,7 @@ _LONGEST_GAP_S = 65.0
 #: How soon a search is news about the config: integers that fit by chance last longer on a vessel at rest.
 _TRUST_TIME_S, _TRUST_TIME_AT_REST_S, _AT_REST_SWING = 20.0, 60.0, 0.1
 _MOST_TRUST, _DEATH_DISCREDIT, _PLAUSIBLE_COST = 8.0, 3.0, 8.0
+_DISTRUST_MEMORY_S = 120.0
 _POOR_EVIDENCE = -3.5
 _SLIP_MEMORY_S = 600.0
 _UNRIVALLED_SIGNALS = 10
@@ -102,7 +103,8 @@ class Rigid:
         )
         arguments = (search.code, setting.body.positions_m, setting.body.variance_m2, self.bank, self._step)
         bank = advance(measurement.signals, measurement.cells, search.found, *arguments)
-        if search.found.evidence[0].sum() < _POOR_EVIDENCE and _lost_a_favourite(self.bank, bank):
+        poor = search.found.evidence[0].sum() < _POOR_EVIDENCE
+        if not len(bank.hypotheses) or (poor and _lost_a_favourite(self.bank, bank)):
             return self._nothing_fits()
         if _died_out(self.bank, bank):
             self._distrust(_DEATH_DISCREDIT)
@@ -154,6 +156,7 @@ class Rigid:
 
     def _weigh_config(self, search: Search, elapsed_s: float) -> None:
         """Searches that keep finding integers at the configured distances bear the config out; others do not."""
+        self._trust[self._trust < 0] *= math.exp(-elapsed_s / _DISTRUST_MEMORY_S)
         turning = (self.bank.hypotheses["swing"][:1] > _AT_REST_SWING).any()
         time_s = _TRUST_TIME_S if turning else _TRUST_TIME_AT_REST_S
         novelty = min((elapsed_s if self._trust.any() else 1.0) / time_s, 1.0)

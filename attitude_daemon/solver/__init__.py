@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from attitude_daemon.core.fit.attitude import outline_of, unseen_angle
@@ -13,8 +14,7 @@ from attitude_daemon.core.maths.frames import ned_from_body
 from attitude_daemon.core.measure.measurement import Measurement, MeasurementModel
 from attitude_daemon.core.measure.noise import CODE, PHASE
 from attitude_daemon.core.motion.aiding import Aiding, Estimate
-from attitude_daemon.core.motion.tilt import LEVEL, Tilt
-from attitude_daemon.core.motion.turning import CourseCheck
+from attitude_daemon.core.motion.tilt import LEVEL
 from attitude_daemon.core.search.priors import UNKNOWN
 from attitude_daemon.methods import Setting
 from attitude_daemon.model.limits import MOST_ANTENNAS
@@ -22,7 +22,8 @@ from attitude_daemon.model.motion import MotionSettings
 from attitude_daemon.model.reasons import Reason
 from attitude_daemon.model.settings import Mounting, SolverSettings
 from attitude_daemon.model.solution import AidReading, Event, SignalView, Solution, SolverHealth
-from attitude_daemon.solver.diagnosis import wrong_lengths
+from attitude_daemon.solver.angles import Angles
+from attitude_daemon.solver.diagnosis import wrong_lengths, wrong_signs
 from attitude_daemon.solver.fields import Calendar, put_angles
 from attitude_daemon.solver.fixing import Fixer, Outcome
 from attitude_daemon.solver.journal import Journal
@@ -34,10 +35,8 @@ from drivers.records import Ephemeris, Epoch
 #: The most that NMEA 0183 has digits for.
 _WORST_HDOP = 99.9
 _AXES = ("heading", "pitch", "roll")
-_REVERSED_WARNING = (
-    "the heading has disagreed with the course for a minute at speed: "
-    "the receivers may be in each other's ports, or the positions reversed"
-)
+#: A sensor's heading has parted from the carried baseline's beyond this many deviations, plus a margin for its lag.
+_PARTED_DEVIATIONS, _PARTED_MARGIN = 3.0, math.radians(0.5)
 
 
 class Solver:
@@ -59,9 +58,12 @@ class Solver:
         self._model = MeasurementModel(len(names), self._body.lengths_m.max(), settings)
         self._fixer = Fixer(self._model, Setting(self._body, self._model.noise, settings, instant))
         self._aiding, self._journal, self._calendar = Aiding(settings.coast_limit_s), Journal(self._body), Calendar()
-        self._course, self._tilt, self._instant = CourseCheck(), Tilt(), instant
+        self._angles = Angles(self._body, self._fixer.adjustment, instant)
+        motion = motion or MotionSettings()
+        if instant:  # a gyro is one epoch helping another
+            motion = replace(motion, imu_position_m=None)
         #: Takes the inertial samples, and gives the motion between epochs.
-        self.motion = Motion(self._body, self._model, settings, mounting, motion or MotionSettings())
+        self.motion = Motion(self._body, self._model, settings, mounting, motion)
         self._measurement: Measurement | None = None
         self._flagged_slips, self._hdop = self._model.receivers["slips"], self._model.place["hdop"]
         self._fixed, self._gps_s, self._interval_s = False, -math.inf, 1.0
@@ -91,22 +93,23 @@ class Solver:
             return self.idle(None)
         self._interval_s, self._gps_s = min(abs(gps_s - self._gps_s), 2 * self._interval_s + 30), gps_s
         solution = self._calendar.solution_at(gps_s, self.leap_seconds)
-        rough, assumed = UNKNOWN, self._tilt.assumed(gps_s)
-        if self._aiding.heard:
-            rough = self._from_aids(gps_s)
-            assumed = np.where(rough[1] < LEVEL[1], rough, assumed)
-        outcome = self._fixer.fix(measurement, rough, assumed)
+        rough = self._from_aids(gps_s) if self._aiding.heard else UNKNOWN
+        outcome = self._fixer.fix(measurement, rough, self._angles.assumed(gps_s, None if rough is UNKNOWN else rough))
+        if self._fixer.transmitter.reason:
+            measurement = None  # the position is that of the transmitter's antenna
         solution.status, solution.reason, self._fixed = outcome.status, outcome.reason, outcome.status == "fixed"
         solution.confidence = None if outcome.confidence is None else math.floor(outcome.confidence * 1e7) / 1e7
         solution.slips = self._note_slips(solution, epochs, outcome)
-        fix = self._take_fix(gps_s, rough, measurement.velocity_m_s) if measurement and self._fixed else None
-        self.motion.step(solution, gps_s, self._interval_s, measurement, fix)
+        fix = self._take_fix(measurement, rough) if measurement and self._fixed else None
+        turned = self._fixer.gate.carried.heading(gps_s) if self.motion.has_sensor and measurement and not fix else None
+        self.motion.step(solution, gps_s, self._interval_s, measurement, fix, turned)
         if measurement is not None and (hdop := self._hdop.item(0)) < _WORST_HDOP:
             solution.hdop = round(hdop * 100) / 100
-        if fix is not None:
+        self._fixed = solution.status == "fixed"
+        if self._fixed:
             solution.satellites, solution.antennas, length_error_m = self._fixer.figures()[3:]
             solution.length_error_m = round(length_error_m * 1e4) / 1e4
-        return self._finish(solution, gps_s)
+        return self._finish(solution, gps_s, measurement)
 
     def idle(self, gps_s: float | None) -> Solution:
         """The solution for a moment at which no receiver has data."""
@@ -118,7 +121,7 @@ class Solver:
         self._measurement = None
         if gps_s is not None:
             self.motion.step(solution, gps_s, self._interval_s, None, None)
-        return self._finish(solution, gps_s)
+        return self._finish(solution, gps_s, None)
 
     def take_events(self) -> list[Event]:
         return self._journal.take() + self._aiding.take_events() + self.motion.take_events()
@@ -134,21 +137,25 @@ class Solver:
     def health(self) -> SolverHealth:
         fix, conflicts = self._fixer.adjustment if self._fixed else None, self._fixer.conflicts(self._gps_s)
         unseen = unseen_angle(outline_of(self._body.configured_m, np.ones(len(self._body.names), bool)))
-        warnings = [_REVERSED_WARNING] if self._course.reversed else []
-        if conflicts and fix is not None:
-            warnings.append(wrong_lengths(self._body, conflicts).partition(": ")[2])
         return SolverHealth(
             antennas=self._journal.antennas(fix),
             baselines=self._journal.baselines(fix, conflicts),
-            axes=[axis for index, axis in enumerate(_AXES) if index != unseen],
+            axes=[axis for index, axis in enumerate(_AXES) if index != unseen or self.motion.has_sensor],
             ephemerides=self._model.sky.usable_count(),
             chi_square_ratio=None if fix is None else round(float(fix["chi_square"] / max(fix["freedom"], 1)), 2),
             phase_noise_m=round(self._model.noise.zenith_sd_m(PHASE), 5),
             code_noise_m=round(self._model.noise.zenith_sd_m(CODE), 3),
             aid=self._aiding.describe(),
-            warnings=warnings,
+            warnings=self.warnings(),
             imu=self.motion.health(),
         )
+
+    def warnings(self) -> list[str]:
+        """What is wrong with the installation, though it may not stop the heading."""
+        warnings = self._angles.warnings() + wrong_signs(self._body.names, self._model.receivers)
+        if self._fixed and (conflicts := self._fixer.conflicts(self._gps_s)):
+            warnings.append(wrong_lengths(self._body, conflicts).partition(": ")[2])
+        return warnings + self._fixer.gate.arrangement.warnings()
 
     def _from_aids(self, gps_s: float) -> Floats:
         estimate = self._aiding.prior(gps_s)
@@ -172,29 +179,39 @@ class Solver:
             self._journal.outlier(self._gps_s, solution.time_utc, key)
         return count
 
-    def _take_fix(self, gps_s: float, rough: Floats, velocity_m_s: tuple[float, float]) -> Fix:
-        angles, sds, unseen = self._fixer.figures()[:3]
+    def _take_fix(self, measurement: Measurement, rough: Floats) -> Fix:
+        gps_s, (angles, sds, unseen) = measurement.gps_s, self._fixer.figures()[:3]
         if self._aiding.heard:
-            measured = np.array([angles, sds])
-            if unseen >= 0:
-                measured[:, unseen] = np.nan
-            self._aiding.learn(gps_s, measured[0], measured[1])
-        if unseen < 0 and not self._instant:
-            self._tilt.note(gps_s, angles, sds)
+            self._aiding.learn(gps_s, [math.nan if axis == unseen else one for axis, one in enumerate(angles)], sds)
+        self._angles.note(gps_s, angles, sds, unseen, measurement.velocity_m_s)
+        self._angles.leave_out_loose(angles)
         if unseen >= 0 and (rough is UNKNOWN or not rough[1, unseen] < LEVEL[1, unseen]):
             angles[unseen] = math.nan
-        self._course.update(min(self._interval_s, 5.0), angles[0], *velocity_m_s)
-        return Fix(angles, sds, self._fixer.adjustment)
+        return Fix(angles, sds, self._fixer.adjustment, self._fixer.integers(measurement))
 
-    def _finish(self, solution: Solution, gps_s: float | None) -> Solution:
+    def _finish(self, solution: Solution, gps_s: float | None, measurement: Measurement | None) -> Solution:
         if gps_s is not None and solution.reason is not None:
             self._journal.failed_check(gps_s, solution.time_utc, solution.reason)
-            carried: Estimate | None = self._aiding.coast(gps_s) if self._aiding.heard and not solution.valid else None
-            if carried is not None:
+            if self._aiding.heard and not solution.valid and (carried := self._coast(gps_s, measurement)):
                 solution.status, solution.confidence = "coasting", None
                 put_angles(solution, list(carried.angles), list(carried.sds), carried.rate_of_turn)
         self._journal.status(solution)
         return solution
+
+    def _coast(self, gps_s: float, measurement: Measurement | None) -> Estimate | None:
+        """What an aiding sensor carries, unless the signals that are left, or the course, say otherwise."""
+        carried = self._aiding.coast(gps_s)
+        if carried is None or measurement is None:
+            return carried
+        heading, sd = self._fixer.gate.carried.heading(gps_s) or (0.0, math.inf)
+        limit = _PARTED_DEVIATIONS * math.hypot(sd, carried.sds[0]) + _PARTED_MARGIN
+        if abs(math.remainder(carried.angles[0] - heading, math.tau)) > limit:
+            self._aiding.contradict("the turn that the remaining signals show")
+        elif self._angles.course.contradicts(carried.angles[0], *measurement.velocity_m_s):
+            self._aiding.contradict("the course")
+        else:
+            return carried
+        return None
 
 
 def _checked(positions_m: ArrayLike, antennas: int) -> Floats:
@@ -206,8 +223,10 @@ def _checked(positions_m: ArrayLike, antennas: int) -> Floats:
     return array_m
 
 
-def warm_up(settings: SolverSettings | None = None) -> None:
+def warm_up(settings: SolverSettings | None = None, motion: MotionSettings | None = None) -> None:
     """Compile or load every kernel that these settings need, so that no real epoch waits for one."""
     from attitude_daemon.solver.rehearsal import rehearse
 
     rehearse(lambda names, positions_m: Solver(names, positions_m, settings))
+    if motion is not None:
+        Motion.warm_up(motion)

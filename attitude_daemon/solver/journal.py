@@ -17,6 +17,8 @@ _MOST_EVENTS = 200
 _MOST_LISTED_SLIPS = 6
 _CHECK_EVENTS = {
     Reason.WRONG_LENGTH: "length_check_failed",
+    Reason.WRONG_CONFIG: "config_check_failed",
+    Reason.ONE_SOURCE: "one_source",
     Reason.BAD_RESIDUALS: "residual_check_failed",
     Reason.UPSIDE_DOWN: "tilt_check_failed",
 }

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from attitude_daemon.core.fit.body import Body
-from attitude_daemon.core.maths.arrays import Table
+from attitude_daemon.core.maths.arrays import Floats, Table
 from attitude_daemon.core.measure.measurement import Measurement, MeasurementModel
 from attitude_daemon.core.motion.turning import RateOfTurn
 from attitude_daemon.model.motion import InertialHealth, Kinematics, MotionSettings
@@ -18,6 +18,7 @@ class Fix(NamedTuple):
     angles: list[float]  #: heading, pitch and roll; NaN for one that is not seen, or too loose
     sds: list[float]
     adjustment: Table  #: ADJUSTMENT
+    integers: Floats | None = None
 
 
 class Motion:
@@ -26,9 +27,20 @@ class Motion:
     ) -> None:
         self._place: Table = model.place[["latitude", "longitude", "height_m", "satellites"]]
         self._turning = RateOfTurn()
+        self.has_sensor = settings.imu_position_m is not None
+
+    @staticmethod
+    def warm_up(settings: MotionSettings) -> None:
+        """Load the kernels that only these settings need."""
 
     def step(
-        self, solution: Solution, gps_s: float, interval_s: float, measurement: Measurement | None, fix: Fix | None
+        self,
+        solution: Solution,
+        gps_s: float,
+        interval_s: float,
+        measurement: Measurement | None,
+        fix: Fix | None,
+        carried: tuple[float, float] | None = None,
     ) -> None:
         """Fills in position, angles and rate of turn. Is called for every solution that has a time."""
         if measurement is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from attitude_daemon.core.maths.frames import ned_from_body
 from attitude_daemon.simulate import Voyage
-from attitude_daemon.simulate.score import WRONG_M
+from attitude_daemon.simulate.score import WRONG_M, misplacement_m
 from attitude_daemon.solver import Solver
 from drivers.gpstime import WEEK_S
 
@@ -60,13 +60,6 @@ class Score:
         return math.sqrt(self.limit_squares / self.limit_count) if self.limit_count else math.nan
 
 
-def misplacement_m(positions_m, angles_deg, true_deg):
-    """The furthest that these angles put one antenna off, seen from any other."""
-    turn = ned_from_body(*map(math.radians, angles_deg)) - ned_from_body(*map(math.radians, true_deg))
-    moved_m = np.asarray(positions_m) @ turn.T
-    return math.sqrt(((moved_m[:, None] - moved_m) ** 2).sum(axis=2).max())
-
-
 def angles_of(record):
     return record.heading_deg, record.pitch_deg, record.roll_deg
 
@@ -76,9 +69,10 @@ def heading_limit_deg(truth, epochs, positions_m):
     present = [antenna for antenna, epoch in enumerate(epochs) if epoch is not None]
     observations = epochs[present[0]].observations
     groups = observations["satellite"] // 64 * 10 + observations["band"]
-    weights, information = truth.phase_sd_m**-2.0, np.zeros((3, 3))
+    held = slice(None) if truth.held is None else truth.held[present[0]]
+    weights, information = truth.phase_sd_m[held] ** -2.0, np.zeros((3, 3))
     for group in np.unique(groups):
-        directions, own = truth.directions_ned[groups == group], weights[groups == group]
+        directions, own = truth.directions_ned[held][groups == group], weights[groups == group]
         centred = directions - own @ directions / own.sum()
         information += centred.T * own @ centred
     levers_m = np.asarray(positions_m)[present]

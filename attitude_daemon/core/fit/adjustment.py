@@ -14,11 +14,12 @@ from attitude_daemon.core.fit.differences import (
     redundancies,
     weighted_squares,
 )
-from attitude_daemon.core.maths.algebra import between, chi_square_limit, distance, product, transposed
-from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.maths.algebra import between, chi_square_limit, distance, product, transposed, variance_along
+from attitude_daemon.core.maths.arrays import Flags, Floats, Table
+from attitude_daemon.core.maths.frames import ned_from_body
 from attitude_daemon.core.measure.arcs import BANDS
 from attitude_daemon.core.measure.sky import SATELLITES
-from attitude_daemon.model.limits import MOST_ANTENNAS
+from attitude_daemon.model.limits import MOST_ANTENNAS, WRONG_FIX_M
 from drivers.jit import kernel
 
 PASSED, TOO_FEW_SIGNALS, BAD_RESIDUALS, BAD_LENGTH, WEAK_GEOMETRY, UPSIDE_DOWN = range(6)
@@ -28,6 +29,9 @@ ADJUSTMENT = np.dtype(
         ("verdict", "i8"),
         ("angles", "f8", 3),  # heading, pitch, roll
         ("sds", "f8", 3),
+        ("placement_m", "f8", 3),  # the deviation by which each angle moves one antenna, seen from another
+        ("height_sd_m", "f8"),  # of one antenna over another, from both tilts together
+        ("turn_covariance", "f8", (3, 3)),  # of a small rotation about the local axes
         ("unseen", "i8"),  # the angle that was assumed, or -1
         ("chi_square", "f8"),
         ("freedom", "i8"),
@@ -50,9 +54,17 @@ _NOISE_LAG = 1.5
 _LENGTH_DEVIATIONS = 4.0
 #: As how many samples the learnt noise counts against one epoch's own residuals.
 _NOISE_CERTAINTY = 30.0
-#: No fix is given whose antennas are less certain than this: even right integers would be too far off too often.
-WORST_POSITION_SD_M = 0.018
-_STEEPEST = math.radians(80.0)
+#: A quiet epoch lowers the variance by no more than this factor.
+_LEAST_SCALE = 0.8
+#: An angle is not published when it leaves the antennas less certain than this: five deviations are a wrong fix.
+WORST_POSITION_SD_M = WRONG_FIX_M / 5
+#: Phase centres move with a signal's direction. That shifts an antenna as a whole, so no residual shows it.
+_PHASE_CENTRE_SD_M = np.array([0.0009, 0.0009, 0.0018])
+#: Beyond this deviation, in radians, a heading says too little to be published.
+WORST_HEADING_SD = 0.5
+#: With heights looser than this, the lengths no longer check the integers.
+_WORST_HEIGHT_SD_M = 0.04
+STEEPEST = math.radians(80.0)
 
 
 @kernel
@@ -141,37 +153,62 @@ def _orient(
 ) -> None:
     shape = shape_for(body_m, body_variance_m2, normals.covariance, normals.used, normals.root)
     rotation, shape_chi_square, gain = fit_rotation(positions_m, shape)
-    covariance = product(product(gain, normals.covariance), transposed(gain))
+    scale = max((_NOISE_CERTAINTY + chi_square) / (_NOISE_CERTAINTY + normals.freedom), _LEAST_SCALE)
+    covariance = product(product(gain, _with_phase_centres(normals, scale)), transposed(gain))
     angles, sds = angles_and_deviations(rotation, covariance, shape.outline, assumed[0], assumed[1])
-    scale = math.sqrt((_NOISE_CERTAINTY + chi_square) / (_NOISE_CERTAINTY + normals.freedom))
     result.chi_square, result.freedom = chi_square + shape_chi_square, normals.freedom + shape.freedom
     result.unseen = unseen_angle(shape.outline)
     for axis in range(3):
-        result.angles[axis], result.sds[axis] = angles[axis], sds[axis] * max(scale, 0.9)
+        result.angles[axis], result.sds[axis] = angles[axis], sds[axis]
         for antenna in range(len(positions_m)):
             result.positions_ned_m[antenna, axis] = positions_m[antenna, axis]
+        for other in range(3):
+            result.turn_covariance[axis, other] = covariance[axis, other]
+    _place(result, normals.used)
     result.verdict = PASSED
     if not result.chi_square < _NOISE_LAG * chi_square_limit(result.freedom, _CHI_SQUARE_DEVIATIONS):
         result.verdict = BAD_RESIDUALS
-    elif not _position_sd_m(rotation, covariance, shape.body_m) * scale < WORST_POSITION_SD_M or not sds[0] < 0.5:
+    elif not (_is_placed(result) and sds[0] < WORST_HEADING_SD):
         result.verdict = WEAK_GEOMETRY
-    elif not math.cos(angles[1]) * math.cos(angles[2]) > math.cos(_STEEPEST):
+    elif not math.cos(angles[1]) * math.cos(angles[2]) > math.cos(STEEPEST):
         result.verdict = UPSIDE_DOWN
 
 
 @kernel
-def _position_sd_m(rotation: Floats, turn_covariance: Floats, body_m: Floats) -> float:
-    """The largest distance by which the rotation's error moves an antenna, as a root mean square."""
-    levers_m, largest_m2 = product(body_m, transposed(rotation)), 0.0
-    trace = turn_covariance[0, 0] + turn_covariance[1, 1] + turn_covariance[2, 2]
-    for lever_m in levers_m:
-        variance_m2 = 0.0
-        for row in range(3):
-            variance_m2 += trace * lever_m[row] ** 2
-            for column in range(3):
-                variance_m2 -= lever_m[row] * turn_covariance[row, column] * lever_m[column]
-        largest_m2 = max(largest_m2, variance_m2)
-    return math.sqrt(largest_m2)
+def _is_placed(result: Table) -> bool:
+    return bool(result.placement_m[0] < WORST_POSITION_SD_M and result.height_sd_m < _WORST_HEIGHT_SD_M)
+
+
+@kernel
+def _with_phase_centres(normals: Normals, scale: float) -> Floats:
+    """The positions' covariance times `scale`, plus that of the phase centres. All share the root's."""
+    covariance = normals.covariance.copy()
+    for row in range(len(covariance)):
+        for column in range(len(covariance)):
+            covariance[row, column] *= scale
+            if row % 3 == column % 3 and covariance[row, row] > 0 and covariance[column, column] > 0:
+                covariance[row, column] += _PHASE_CENTRE_SD_M[row % 3] ** 2 * (1.0 if row == column else 0.5)
+    return covariance
+
+
+@kernel
+def _place(result: Table, used: Flags) -> None:
+    """Fill in `placement_m` and `height_sd_m`."""
+    covariance, to_level = result.turn_covariance, transposed(ned_from_body(result.angles[0], 0.0, 0.0))
+    result.placement_m[0] = result.placement_m[1] = result.placement_m[2] = result.height_sd_m = 0.0
+    for first in range(len(used)):
+        for second in range(first if used[first] else 0):
+            if used[second]:
+                x, y, z = between(result.positions_ned_m, first, second)
+                sd_m = math.sqrt(variance_along(covariance, y, -x, 0.0) * (x * x + y * y + z * z))
+                result.height_sd_m = max(result.height_sd_m, sd_m)
+                for angle in range(3):
+                    north, east, down = to_level[2 - angle, 0], to_level[2 - angle, 1], to_level[2 - angle, 2]
+                    lever_m2 = x * x + y * y + z * z - (x * north + y * east + z * down) ** 2
+                    sd_m = math.sqrt(max(lever_m2, 0.0) * variance_along(covariance, north, east, down))
+                    result.placement_m[angle] = max(result.placement_m[angle], sd_m)
+    if result.unseen > 0:
+        result.placement_m[result.unseen], result.placement_m[3 - result.unseen] = 0.0, result.height_sd_m
 
 
 @kernel

@@ -47,7 +47,7 @@ class Body:
 
     def relax(self, unused: Flags, elapsed_s: float) -> None:
         """Drift back to the config for antennas that have signals and no fix, in case the refined shape is why."""
-        share = min(elapsed_s, 1.0) / _RELAXATION_S
+        share = 1 - math.exp(-elapsed_s / _RELAXATION_S)
         self.positions_m[unused] += share * (self.configured_m - self.positions_m)[unused]
         self.variance_m2[unused] += share * (self.configured_variance_m2 - self.variance_m2[unused])
 

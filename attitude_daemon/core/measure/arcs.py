@@ -39,6 +39,9 @@ TRACK = np.dtype(
         ("advance_cycles", "f8"),  # since the previous epoch; NaN at the start of an arc
         ("doppler_misfit_m2_s2", "f8"),  # the usual square of the gap between Doppler and that advance
         ("misfit", "f8"),  # its phase's recent squared residual over the learnt variance
+        ("fade_db", "f8"),  # as in `strength`; known only while another antenna has the signal too
+        ("offered_step", "i8"),  # the latest epoch in which it had phase, under whichever tracking code
+        ("shared", "i8"),  # another antenna has lately been offered it
     ]
 )
 RECEIVER = np.dtype(
@@ -48,9 +51,12 @@ RECEIVER = np.dtype(
         ("interval_s", "f8"),  # since its previous tag
         ("count", "i8"),
         ("phases", "i8"),
+        ("doubted", "i8"),  # signals whose half cycle is not resolved
         ("slips", "i8"),
         ("keys", "i8", MOST_SIGNALS),
         ("attribute", "i8", (SYSTEMS, BANDS)),  # the one tracking code in use on each band
+        ("phase_sign", "i1", (SYSTEMS, BANDS)),  # 1 as in RINEX, -1 opposite, 0 not yet known
+        ("doppler_reversed", "i1", (SYSTEMS, BANDS)),  # it comes with the opposite sign, and is turned
         ("velocity_ned_m_s", "f8", 3),
         ("clocks_m", "f8", 2),  # taken off its phase: for most systems, and for GLONASS; NaN without data
     ]
@@ -60,6 +66,10 @@ _LONGEST_DOPPLER_TEST_S = 2.1
 _SMALLEST_DOPPLER_SLIP_CYCLES = 0.4
 _FIRST_DOPPLER_SD_M_S, _DOPPLER_DEVIATIONS = 0.05, 5.0
 _MISFIT_MEMORY_S = 60.0
+#: In choosing a tracking code, a satellite that no other antenna has counts only to break a tie.
+_UNSHARED_WORTH = 0.01
+#: For this many epochs a slow or late antenna still counts as having a signal.
+_OFFER_EPOCHS = 100
 
 
 def signal_name(key: int) -> str:
@@ -67,14 +77,25 @@ def signal_name(key: int) -> str:
 
 
 @kernel
+def note_offers(observations: Table, step: int, antenna: int, tracks: Table) -> None:
+    """Mark the signals that this antenna has phase of, and whether others do. `tracks` is (antennas, KEYS)."""
+    for row in observations:
+        if 0 < row.satellite < SATELLITES and row.band < BANDS and math.isfinite(row.phase_cycles):
+            key, shared = row.satellite * BANDS + row.band, False
+            for other in range(len(tracks)):
+                shared |= other != antenna and tracks[other, key].offered_step > max(step - _OFFER_EPOCHS, 0)
+            tracks[antenna, key].offered_step, tracks[antenna, key].shared = step, shared
+
+
+@kernel
 def take_epoch(
     observations: Table, tag_gps_s: float, step: int, wanted: Flags, orbits: Table, receiver: Table, tracks: Table
 ) -> None:
     """Move one receiver's observations into its tracks (KEYS). `wanted` is (SYSTEMS, BANDS)."""
-    attributes = _choose_attributes(observations, wanted, receiver)
+    attributes = _choose_attributes(observations, wanted, receiver, tracks)
     previous_step, interval_s = receiver.step, tag_gps_s - receiver.tag_gps_s
     misfit_m = np.empty(MOST_SIGNALS)
-    count = phases = 0
+    count = phases = receiver.doubted = 0
     fading = math.exp(-abs(interval_s) / _MISFIT_MEMORY_S)
     for row in observations:
         satellite, band = np.int64(row.satellite), np.int64(row.band)
@@ -89,10 +110,11 @@ def take_epoch(
         track.channel = channel
         track.wavelength_m = SPEED_OF_LIGHT_M_S / (CARRIER_HZ[system, band] + channel * CHANNEL_STEP_HZ[system, band])
         continues = track.step == previous_step and receiver.attribute[system, band] == row.attribute and interval_s > 0
-        misfit_m[count] = _update_track(row, track, continues, interval_s)
+        misfit_m[count] = _update_track(row, track, continues, interval_s, receiver.doppler_reversed[system, band])
         track.step, track.misfit, receiver.keys[count] = step, track.misfit * fading, satellite * BANDS + band
         count += 1
         phases += math.isfinite(track.phase_cycles)
+        receiver.doubted += (row.flags & HALF_CYCLE_DOUBT) != 0
     for index in np.ndindex(SYSTEMS, BANDS):
         receiver.attribute[index] = attributes[index]
     receiver.step, receiver.tag_gps_s, receiver.interval_s = step, tag_gps_s, interval_s
@@ -104,14 +126,15 @@ def take_epoch(
 
 
 @kernel
-def _choose_attributes(observations: Table, wanted: Flags, receiver: Table) -> Integers:
-    """One tracking code per band, the commonest: codes differ by a phase shift that is only harmless when shared."""
-    counts = np.zeros((SYSTEMS, BANDS, 32), np.uint8)
+def _choose_attributes(observations: Table, wanted: Flags, receiver: Table, tracks: Table) -> Integers:
+    """One tracking code per band, since codes differ by a phase shift: that with most satellites that others have."""
+    counts = np.zeros((SYSTEMS, BANDS, 32), np.float32)
     chosen, most = np.full((SYSTEMS, BANDS), -1), np.zeros((SYSTEMS, BANDS))
     for row in observations:
         system, band = row.satellite // SATELLITES_PER_SYSTEM, row.band
         if 0 <= system < SYSTEMS and band < BANDS and wanted[system, band]:
-            counts[system, band, row.attribute % 32] += math.isfinite(row.phase_cycles)
+            worth = 1.0 if tracks[row.satellite * BANDS + band].shared else _UNSHARED_WORTH
+            counts[system, band, row.attribute % 32] += worth * math.isfinite(row.phase_cycles)
             # The code in use has a head start, since a change breaks every arc on the band.
             votes = counts[system, band, row.attribute % 32] + 0.5
             votes += 1.2 if row.attribute == receiver.attribute[system, band] else 0.0
@@ -121,11 +144,12 @@ def _choose_attributes(observations: Table, wanted: Flags, receiver: Table) -> I
 
 
 @kernel
-def _update_track(row: Table, track: Table, continues: bool, interval_s: float) -> float:
+def _update_track(row: Table, track: Table, continues: bool, interval_s: float, doppler_reversed: int) -> float:
     """Returns how far the phase's advance is from what Doppler foretells, in metres, or NaN."""
     valid = 0 < abs(row.phase_cycles) < 1e11 and not row.flags & HALF_CYCLE_DOUBT
     phase_cycles = row.phase_cycles if valid else np.nan
     doppler_hz = row.doppler_hz if 0 < abs(row.doppler_hz) < 1e6 else np.nan
+    doppler_hz = -doppler_hz if doppler_reversed else doppler_hz
     had_phase = continues and math.isfinite(track.phase_cycles)
     track.slip = SLIP_FLAGGED if had_phase and row.flags & (SLIP | HALF_CYCLE_DOUBT) else NO_SLIP
     track.advance_cycles = phase_cycles - track.phase_cycles if had_phase and not track.slip else np.nan

@@ -37,5 +37,8 @@ CELL = np.dtype(
         ("code_variance_m2", "f8"),  # infinite when absent
         ("cn0_dbhz", "f8"),
         ("arc", "i8"),
+        ("fade_db", "f8"),  # these three are the verdict of `strength`
+        ("faded_m2", "f8"),  # the part of the variance that C/N0 accounts for
+        ("withheld", "i8"),
     ]
 )

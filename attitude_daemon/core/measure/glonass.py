@@ -71,6 +71,7 @@ class ChannelBiases:
         self, band: int, novelty: float, signals: Table, cells: Table, used: Flags, positions_ned_m: Floats
     ) -> bool:
         rest_m = cells["phase_m"] - signals["design"] @ positions_ned_m.T
+        rest_m[cells["withheld"] != 0] = np.nan
         rest_m += np.outer(signals["channel"], np.nan_to_num(self.applied_m[:, band]))
         antennas = np.flatnonzero(used & (np.isfinite(rest_m).sum(axis=0) >= _FEWEST_SIGNALS))
         if len(antennas) < 2:

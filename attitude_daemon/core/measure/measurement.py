@@ -8,12 +8,14 @@ import numpy as np
 
 from attitude_daemon.core.maths.algebra import dot3, median, robust_fit
 from attitude_daemon.core.maths.arrays import Flags, Floats, Table
-from attitude_daemon.core.measure.arcs import BANDS, KEYS, MOST_SIGNALS, RECEIVER, TRACK, take_epoch
+from attitude_daemon.core.measure.arcs import BANDS, KEYS, MOST_SIGNALS, RECEIVER, TRACK, note_offers, take_epoch
 from attitude_daemon.core.measure.cells import CELL, GEOSTATIONARY, GROUPS, SIGNAL
 from attitude_daemon.core.measure.glonass import ChannelBiases
 from attitude_daemon.core.measure.noise import Noise, elevation_scale, set_variances, wariness
 from attitude_daemon.core.measure.position import PLACE, find_velocity, locate, ranging_keys
+from attitude_daemon.core.measure.signs import learn_signs, phase_sign_of
 from attitude_daemon.core.measure.sky import SYSTEMS, Sky, look
+from attitude_daemon.core.measure.strength import Strengths, judge_strengths
 from attitude_daemon.model.settings import SolverSettings
 from drivers.gpstime import WEEK_S
 from drivers.jit import kernel
@@ -50,7 +52,7 @@ class MeasurementModel:
         self.receivers, self.tracks = np.zeros(antennas, RECEIVER), np.zeros((antennas, KEYS), TRACK)
         self.receivers["step"] = -1
         self.place = np.zeros(1, PLACE)
-        self.step = 0
+        self.step, self._strengths = 0, Strengths()
         # Views, since finding a field by its name takes longer than some kernels.
         self._velocities_ned_m_s, self._located = self.receivers["velocity_ned_m_s"], self.place["antenna"]
         self._span_m, self._mask = float(span_m), math.radians(settings.elevation_mask_deg)
@@ -79,7 +81,8 @@ class MeasurementModel:
         gps_s = _navigate(week_start_s, *state)
         if math.isnan(gps_s):
             return None
-        signals, cells = _tabulate(self._mask, self._span_m, self.noise.factors, self.channel_biases.applied_m, *state)
+        learnt = (self.noise.factors, self.channel_biases.applied_m, self._strengths.signals, self._strengths.groups)
+        signals, cells = _tabulate(self._mask, self._span_m, *learnt, *state)
         north_m_s, east_m_s, _ = self._velocities_ned_m_s[self._located.item(0)].tolist()
         clocks_m = self.receivers["clocks_m"].copy() if self._common_clock else None
         return Measurement(gps_s, signals, cells, (north_m_s, east_m_s), clocks_m)
@@ -96,6 +99,7 @@ def _take(
     receivers: Table,
     tracks: Table,
 ) -> None:
+    note_offers(observations, step, antenna, tracks)
     take_epoch(observations, tag_gps_s, step, wanted, orbits, receivers[antenna], tracks[antenna])
 
 
@@ -140,6 +144,8 @@ def _tabulate(
     span_m: float,
     factors: Table,
     channel_biases_m: Floats,
+    strengths: Table,
+    group_strengths: Table,
     step: int,
     tags_tow_s: Floats,
     receivers: Table,
@@ -154,10 +160,15 @@ def _tabulate(
     scales = np.empty(len(signals))
     for row in range(len(signals)):
         scales[row] = elevation_scale(signals[row].elevation)
+        for antenna in range(len(receivers)):
+            track = tracks[antenna, signals[row].key]
+            cells[row, antenna].cn0_dbhz = track.cn0_dbhz if track.step == step else np.nan
+    judge_strengths(place.week_start_s + place.tow_s, signals, cells, strengths, group_strengths)
     for turn in range(len(receivers)):
         antenna = (place.antenna + turn) % len(receivers)
         receiver, clock_m = receivers[antenna], np.nan
         if receiver.step == step:
+            learn_signs(step, receiver, tracks[antenna], views)
             clock_m = _clock_and_velocity(receiver, tracks[antenna], orbits, views)
         lateness_s = tags_tow_s[antenna] - clock_m / SPEED_OF_LIGHT_M_S - place.tow_s
         velocity_ned_m_s = receiver.velocity_ned_m_s
@@ -167,10 +178,10 @@ def _tabulate(
             signal, cell, track = signals[row], cells[row, antenna], tracks[antenna, signals[row].key]
             present = track.step == step and abs(lateness_s) < _WIDEST_SAMPLING_GAP_S
             expected_m = clock_m + _range_at(views[signal.key // BANDS], velocity_ned_m_s, lateness_s)
-            cell.cn0_dbhz, cell.arc = track.cn0_dbhz, track.arc
+            cell.arc, track.fade_db = track.arc, cell.fade_db
             set_variances(factors, signal, scales[row], antenna, cell)
             cell.variance_m2 *= wariness(track.misfit)
-            _fill(cell, track, expected_m if present else np.nan)
+            _fill(cell, track, expected_m if present else np.nan, phase_sign_of(receiver, signal.key))
             if signal.group // BANDS == GLONASS and signal.group % BANDS <= 2:
                 _remove_channel_bias(cell, signal.channel, channel_biases_m[antenna, signal.group % BANDS])
         rest_m = _match_clock(signals, cells, antenna, place.antenna, span_m) if turn > 0 else 0.0
@@ -233,12 +244,12 @@ def _range_at(view: Table, velocity_ned_m_s: Floats, lateness_s: float) -> float
 
 
 @kernel
-def _fill(cell: Table, track: Table, expected_m: float) -> None:
+def _fill(cell: Table, track: Table, expected_m: float, phase_sign: int) -> None:
     cell.code_m = track.code_m - expected_m
-    cell.phase_m = track.phase_cycles * track.wavelength_m - expected_m
+    cell.phase_m = track.phase_cycles * track.wavelength_m - expected_m if phase_sign > 0 else np.nan
     if not abs(cell.code_m) < _WILD_RANGE_M:
         cell.code_m, cell.phase_m, cell.code_variance_m2 = np.nan, np.nan, np.inf
-    cell.weight = 1 / cell.variance_m2 if math.isfinite(cell.phase_m) else 0.0
+    cell.weight = 1 / cell.variance_m2 if math.isfinite(cell.phase_m) and not cell.withheld else 0.0
 
 
 @kernel

@@ -1,7 +1,8 @@
 """The noise of phase and code, learnt from residuals.
 
 A variance is a typical one for its elevation and C/N0, times learnt factors: one overall, and one each for its group,
-elevation, C/N0 and antenna. The factors' logarithms follow a Kalman filter without cross terms.
+elevation, C/N0 and antenna. Phase has a second part, which `strength` reads from C/N0, with a factor of its own.
+The factors' logarithms follow a Kalman filter without cross terms.
 """
 
 import math
@@ -17,7 +18,7 @@ PHASE, CODE = 0, 1
 
 _ELEVATION_EDGES = np.radians(np.array([15.0, 22.0, 32.0, 45.0, 60.0]))
 _CN0_BINS = 8
-_FIRST_GROUP = 1
+_FADED, _FIRST_GROUP = 1, 2
 _FIRST_ELEVATION = _FIRST_GROUP + GROUPS
 _FIRST_CN0 = _FIRST_ELEVATION + len(_ELEVATION_EDGES) + 1
 _FIRST_ANTENNA = _FIRST_CN0 + _CN0_BINS
@@ -30,7 +31,8 @@ _WORST_RATIO = 12.0
 _DECORRELATION_S = 25.0
 #: A fix tends to be won in a quiet moment, so the first one counts for less than a whole sample.
 _FIRST_SAMPLE_S = 10.0
-_MEMORY_S = 1800.0
+#: How long what was learnt lasts: while fixes come, and while they do not.
+_MEMORY_S, _FORGETTING_S = 1800.0, 120.0
 #: A signal is weighted down once its squared residuals are this many variances, and by no more than the second.
 _USUAL_MISFIT, _MOST_WARINESS = 4.0, 10.0
 #: Beyond this, its residuals say nothing about the other signals' noise.
@@ -49,6 +51,7 @@ class Noise:
         spread = self.factors["first_log_variance"]
         spread[:], spread[:, 0], spread[:, _FIRST_GROUP:_FIRST_ELEVATION] = 0.06, 1.0, 0.12
         spread[CODE] *= 3
+        spread[PHASE, _FADED], spread[CODE, _FADED] = 0.5, 0.0
         self.factors["log_variance"] = spread
         self._learnt_gps_s = [-math.inf, -math.inf]
 
@@ -69,7 +72,7 @@ class Noise:
     def learn(self, kind: int, gps_s: float, signals: Table, cells: Table, squares: Floats, shares: Floats) -> None:
         """`squares` (signals, antennas) are squared residuals over their variance; `shares` what they should be."""
         elapsed_s, self._learnt_gps_s[kind] = self.since_s(kind, gps_s), gps_s
-        _learn(self.factors[kind], _OVERALL_RANGE[kind], elapsed_s, signals, cells, squares, shares)
+        _learn(self.factors[kind], kind, elapsed_s, signals, cells, squares, shares)
 
     def widen(self, elapsed_s: float) -> None:
         """Nothing fitted: perhaps the noise has grown. Allow for more, and be ready to learn it afresh."""
@@ -77,6 +80,12 @@ class Noise:
         if overall["value"] < 5.0:
             overall["value"] *= 1.4 ** min(max(elapsed_s, 0.3), 1.0)
         overall["log_variance"] = min(overall["log_variance"] + 0.1, overall["first_log_variance"])
+
+    def forget(self, elapsed_s: float) -> None:
+        """There is no fix to learn from: drift back to what a fresh start assumes, which may yet find one."""
+        phase, kept = self.factors[PHASE], math.exp(-elapsed_s / _FORGETTING_S)
+        phase["value"] **= kept
+        phase["log_variance"] += (1 - kept) * (phase["first_log_variance"] - phase["log_variance"])
 
 
 @kernel
@@ -94,6 +103,8 @@ def set_variances(factors: Table, signal: Table, scale: float, antenna: int, cel
     for index in _factor_indices(signal, antenna, cell):
         cell.variance_m2 *= factors[PHASE, index].value
         cell.code_variance_m2 *= factors[CODE, index].value
+    cell.faded_m2 *= factors[PHASE, _FADED].value
+    cell.variance_m2 += cell.faded_m2
 
 
 @kernel
@@ -129,7 +140,7 @@ def _factor_indices(signal: Table, antenna: int, cell: Table) -> tuple[int, int,
 
 @kernel
 def _learn(
-    factors: Table, limits: Floats, elapsed_s: float, signals: Table, cells: Table, squares: Floats, shares: Floats
+    factors: Table, kind: int, elapsed_s: float, signals: Table, cells: Table, squares: Floats, shares: Floats
 ) -> None:
     novelty = elapsed_s / _DECORRELATION_S
     for factor in factors:
@@ -139,17 +150,21 @@ def _learn(
         for antenna in range(cells.shape[1]):
             if not shares[row, antenna] > 0.02:
                 continue
-            indices = _factor_indices(signals[row], antenna, cells[row, antenna])
+            cell = cells[row, antenna]
+            indices = (*_factor_indices(signals[row], antenna, cell), _FADED)
+            faded = cell.faded_m2 / cell.variance_m2 if kind == PHASE else 0.0
             total, changed = 2 / (novelty * shares[row, antenna]), 0.0
             for index in indices:
-                total += factors[index].log_variance
-                changed += change[index]
+                slope = faded if index == _FADED else 1 - faded
+                total += slope * slope * factors[index].log_variance
+                changed += slope * change[index]
             ratio = squares[row, antenna] / shares[row, antenna] * math.exp(-changed)
             surprise = (ratio if ratio < _WORST_RATIO else _WORST_RATIO) - 1
             for index in indices:
-                gain = factors[index].log_variance / total
-                change[index] += math.log1p(gain * surprise)
-                factors[index].log_variance *= 1 - gain
+                slope = faded if index == _FADED else 1 - faded
+                gain = slope * factors[index].log_variance / total
+                change[index] += math.log1p(min(gain, 0.9) * surprise)
+                factors[index].log_variance *= 1 - slope * gain
     for index in range(len(factors)):
-        low, high = (limits[0], limits[1]) if index == 0 else (0.2, 30.0)
+        low, high = (_OVERALL_RANGE[kind, 0], _OVERALL_RANGE[kind, 1]) if index == 0 else (0.2, 30.0)
         factors[index].value = min(max(factors[index].value * math.exp(change[index]), low), high)

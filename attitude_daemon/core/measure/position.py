@@ -117,7 +117,7 @@ def _code_equations(
 ) -> tuple[Floats, Floats, Floats]:
     """Rows for north, east, down, the clock and each system's bias. Air and elevation count only when `near`."""
     design, values, weights = np.zeros((len(keys), 4 + SYSTEMS)), np.empty(len(keys)), np.empty(len(keys))
-    troposphere_m, ionosphere_m = _zenith_delays(place)
+    troposphere_m, ionosphere_m = zenith_delays(place)
     for row, key in enumerate(keys):
         orbit, view, system = orbits[key // BANDS], views[key // BANDS], key // BANDS // SATELLITES_PER_SYSTEM
         look(orbit, view, place.week_start_s, place.tow_s, place.ecef_m, place.to_ned)
@@ -139,7 +139,7 @@ def _code_equations(
 
 
 @kernel
-def _zenith_delays(place: Table) -> tuple[float, float]:
+def zenith_delays(place: Table) -> tuple[float, float]:
     """A standard troposphere, and an average ionosphere on L1 that peaks at 14 h local time."""
     local_s = (place.tow_s + place.longitude * 43_200 / math.pi) % 86_400
     daylight = max(math.cos((local_s - 50_400) * 2 * math.pi / 86_400), 0.0)

@@ -31,13 +31,15 @@ _PARABOLA_REACH_S = 12.0
 _CHOICE_INTERVAL_S = 60
 _KEPLER_LIFE_S = 4 * 3600.0
 _GLONASS_LIFE_S = 3600.0
+#: GPS sends an ephemeris up to this long before its reference time, and a fresh upload's is some seconds earlier.
+_LEAD_S, _UPLOAD_STEP_S = 2 * 3600.0 + _CHOICE_INTERVAL_S, 300.0
 _MOST_PER_SATELLITE = 5000
 # The other bits speak of QZSS signals that some satellites never send.
 _QZSS_HEALTH_MASK = 0x2E
 
 
 class Sky:
-    """Keeps ephemerides, and in `orbits` the healthy one nearest in time for each satellite."""
+    """Keeps ephemerides, and in `orbits` the one nearest in time for each satellite whose newest is healthy."""
 
     def __init__(self) -> None:
         self.orbits = np.zeros(SATELLITES, ORBIT)
@@ -54,6 +56,7 @@ class Sky:
         known = self._known.setdefault(ephemeris.satellite, {})
         if known.get(ephemeris.toe_gps_s) == ephemeris or not _makes_sense(ephemeris):
             return False
+        known.pop(ephemeris.toe_gps_s, None)  # so that the dict keeps the order of arrival
         known[ephemeris.toe_gps_s] = ephemeris
         if len(known) > _MOST_PER_SATELLITE:
             del known[next(iter(known))]
@@ -89,6 +92,9 @@ class Sky:
         nearest = known[min(known, key=lambda toe_gps_s: abs(toe_gps_s - gps_s))] if known else None
         if nearest is not None:
             life_s = _GLONASS_LIFE_S if isinstance(nearest, GlonassEphemeris) else _KEPLER_LIFE_S
+            sent = [one for one in known.values() if -life_s < one.toe_gps_s - gps_s <= min(_LEAD_S, life_s)]
+            newest = max(reversed(sent), key=lambda one: round(one.toe_gps_s / _UPLOAD_STEP_S), default=nearest)
+            nearest = nearest if _healthy(newest) == _healthy(nearest) else newest
             if abs(nearest.toe_gps_s - gps_s) > life_s:
                 nearest = None
         if nearest is self._chosen.get(satellite):

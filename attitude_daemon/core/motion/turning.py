@@ -10,7 +10,11 @@ _WHITE_SHARE = 0.5
 _WORST_RATE_SD_RAD_S = math.radians(3.0)
 
 _UNDER_WAY_M_S = 2.5
-_ASTERN_WARNING_S = 120.0
+#: The time at speed with the course astern that raises the warning: at first, and once the course has borne the
+#: heading out for a while, after which going astern is the likelier cause.
+_ASTERN_S, _ASTERN_WHEN_PROVEN_S = 60.0, 600.0
+#: Leeway and current change the angle between heading and course by less than this, plus what this current can do.
+_DRIFT_ANGLE, _CURRENT_M_S = math.radians(20.0), 2.0
 
 
 class RateOfTurn:
@@ -45,12 +49,26 @@ class CourseCheck:
     """Two receivers in each other's ports pass every check with the heading reversed. Only the course shows it."""
 
     def __init__(self) -> None:
-        self._astern_s = 0.0
+        self._astern_s = self._ahead_s = 0.0
+        self._drift_angle = math.nan  # at the last fix
         self.reversed = False
 
     def update(self, elapsed_s: float, heading: float, north_m_s: float, east_m_s: float) -> None:
+        self._drift_angle = math.nan
+        if math.hypot(north_m_s, east_m_s) > _UNDER_WAY_M_S:
+            self._drift_angle = math.atan2(east_m_s, north_m_s) - heading
+            ahead = math.cos(self._drift_angle) > 0.5
+            self._ahead_s += elapsed_s * ahead
+            limit_s = _ASTERN_WHEN_PROVEN_S if self._ahead_s > _ASTERN_S / 3 else _ASTERN_S
+            self._astern_s = min(max(self._astern_s + (-3 if ahead else 1) * elapsed_s, 0.0), limit_s + _ASTERN_S)
+            self.reversed = self._astern_s >= limit_s or (self.reversed and self._astern_s > 0)
+
+    def forget(self) -> None:
+        """The receivers have been away, and may have come back in each other's ports."""
+        self._ahead_s = 0.0
+
+    def contradicts(self, heading: float, north_m_s: float, east_m_s: float) -> bool:
+        """Whether a heading that a sensor has carried since the last fix has parted from the course."""
         speed_m_s = math.hypot(north_m_s, east_m_s)
-        if speed_m_s > _UNDER_WAY_M_S:
-            ahead = north_m_s * math.cos(heading) + east_m_s * math.sin(heading) > 0.5 * speed_m_s
-            self._astern_s = min(max(self._astern_s + (-3 if ahead else 1) * elapsed_s, 0.0), _ASTERN_WARNING_S)
-            self.reversed = self._astern_s >= _ASTERN_WARNING_S / 2 or (self.reversed and self._astern_s > 0)
+        parted = math.remainder(math.atan2(east_m_s, north_m_s) - heading - self._drift_angle, math.tau)
+        return speed_m_s > _UNDER_WAY_M_S and abs(parted) > _DRIFT_ANGLE + _CURRENT_M_S / speed_m_s

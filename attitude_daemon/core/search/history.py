@@ -320,6 +320,8 @@ def _rank(new: Bank, smoothing_variance: float, step: Table) -> Bank:
             time_s = _CHALLENGE_TIME_S if hypothesis.parent == 0 and step.held else _NEW_MULTIPATH_S
             hypothesis.memory += (hypothesis.level - best_level) * min(step.elapsed_s / time_s, 1.0)
         costs[index] = hypothesis.level + hypothesis.memory + hypothesis.drift + hypothesis.aided
+        # A candidate of no length has no direction to score.
+        costs[index] = costs[index] if math.isfinite(costs[index]) else np.inf
     order, count = ranking(costs), 0
     while count < len(order) and costs[order[count]] < costs[order[0]] + _COST_RANGE:
         count += 1

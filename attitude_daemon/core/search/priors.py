@@ -15,7 +15,7 @@ UPRIGHT = np.array([[np.nan, 0.0, 0.0], [np.nan, math.radians(10.0), math.radian
 UNKNOWN = np.full((2, 3), np.nan)
 
 _UNDER_WAY_M_S, _DRIFT_ANGLE_SD = 2.0, math.radians(10.0)
-_TURN_RATE_SD_RAD_S = 0.2
+TURN_RATE_SD_RAD_S = 0.2
 _POSITION_SD_M = 0.02
 
 
@@ -77,7 +77,7 @@ def log_motion_gain(angle: float, lever_m: float, elapsed_s: float) -> float:
     """The log of how much likelier a turn by `angle` in this time is than a heading drawn at random."""
     if lever_m == 0:
         return 0.0
-    variance = (_TURN_RATE_SD_RAD_S * elapsed_s) ** 2 + (_POSITION_SD_M / lever_m) ** 2
+    variance = (TURN_RATE_SD_RAD_S * elapsed_s) ** 2 + (_POSITION_SD_M / lever_m) ** 2
     if variance > 2.0:
         return 0.0
     # Student's tail, since a small boat in a seaway can turn several times faster than most.

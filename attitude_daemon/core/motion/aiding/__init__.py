@@ -20,7 +20,7 @@ __all__ = ["Aiding", "Estimate"]
 _MOST_SENSORS = 32
 _MOST_EVENTS = 64
 #: Of a tilt that no fix can check, from a sensor whose other angles have been proven.
-_VOUCHED_SD = math.radians(0.5)
+_UNCHECKED_TILT_SD = math.radians(0.5)
 _COARSE_SD = math.radians(0.7)
 _WIDEST_COASTING_SD = math.radians(3.0)
 
@@ -57,17 +57,17 @@ class Aiding:
         if not self._sensors:  # fixes reach us only from now on, so we may have been publishing all along
             for axis in self._axes:
                 axis.published_s = reading.gps_s
-        for quantity, value_deg in (
-            (HEADING, reading.heading_deg),
-            (PITCH, reading.pitch_deg),
-            (ROLL, reading.roll_deg),
-            (RATE_OF_TURN, reading.rate_of_turn_deg_s),
+        for quantity, value_deg, sd_deg in (
+            (HEADING, reading.heading_deg, reading.heading_sd_deg),
+            (PITCH, reading.pitch_deg, reading.pitch_sd_deg),
+            (ROLL, reading.roll_deg, reading.roll_sd_deg),
+            (RATE_OF_TURN, reading.rate_of_turn_deg_s, None),
         ):
             if value_deg is not None and abs(value_deg) <= 720:
                 channels = self._sensors.setdefault(reading.sensor, {})
                 if quantity.name not in channels:
                     channels[quantity.name] = Channel(quantity, self._axes[quantity.axis])
-                channels[quantity.name].add(reading.gps_s, value_deg)
+                channels[quantity.name].add(reading.gps_s, value_deg, sd_deg)
 
     def learn(self, gps_s: float, angles: Sequence[float] | Floats, sds: Sequence[float] | Floats) -> None:
         """Takes a fix, with NaN for each angle that the antennas did not measure."""
@@ -103,6 +103,10 @@ class Aiding:
             if sample is not None:
                 axis.published_s, axis.published = gps_s, sample.value
         return self._estimate(samples, gps_s)
+
+    def contradict(self, evidence: str) -> None:
+        """The heading that `coast` gave disagrees with this other evidence, so none is given until the next fix."""
+        self._dispute(0, f"the aiding sensor's heading has parted from {evidence}")
 
     def take_events(self) -> list[Event]:
         for sensor, channel in self._channels():
@@ -156,11 +160,11 @@ class Aiding:
                 elif axis > 0 and not channel.independent:
                     continue  # a tilt that we publish from our own echo would hold itself up for ever
                 elif axis > 0 and channel.calibration is None and any(other.proven for other in channels.values()):
-                    believed.append(Sample(value, rate, variance + _VOUCHED_SD**2))
+                    believed.append(Sample(value, rate, variance + _UNCHECKED_TILT_SD**2))
                 elif not channel.quantity.integrated:
                     unproven.append(wide)
         if _contradict(believed) or (axis == 0 and self._disputed):
-            self._dispute(axis)
+            self._dispute(axis, "the aiding sensors contradict each other")
             return None
         usable = believed or ([] if proven_only or _contradict(unproven) else unproven)
         return min(usable, key=lambda sample: sample.variance, default=None)
@@ -173,11 +177,11 @@ class Aiding:
         unchecked_s = gps_s - channel.axis.fixes.last_s
         return unchecked_s <= self._coast_limit_s and gps_s - channel.calibration.gps_s <= self._coast_limit_s + 3.0
 
-    def _dispute(self, axis: int) -> None:
+    def _dispute(self, axis: int, message: str) -> None:
         """Only a fix can say which heading was right."""
         if axis == 0 and not self._disputed:
             self._disputed = True
-            self._events.append(Event(kind="aid_rejected", message="the aiding sensors contradict each other"))
+            self._events.append(Event(kind="aid_rejected", message=message))
             del self._events[:-_MOST_EVENTS]
 
     def _standing(self, channel: Channel) -> str:

@@ -63,15 +63,15 @@ class Channel:
         self.calibration: Calibration | None = None
         self.fault: str | None = None
         self.proven = False
-        self._reading = math.nan
+        self._reading, self._stated_sd = math.nan, 0.0
         self._resolution_deg = 1.0
         self._changed_s = -math.inf
         self._dwell_s = 0.0  # the longest that the reading has lately stayed the same
-        self._outlived = False  # it has moved while we were silent
-        self._outlasted = False  # it has at least spoken while we were silent, since the last fix
+        self._moved_in_silence = False  # it has moved while we were silent
+        self._spoke_in_silence = False  # it has at least spoken while we were silent, since the last fix
         self._interrupted = False
-        self._apart = False  # it has been where no delay or damping of our own output could put it
-        self._foreign = False  # apart, and free of our noise too
+        self._unlike_delay = False  # it has been where no delay or damping of our own output could put it
+        self._unlike_echo = False  # that, and free of our noise too
         self._echo_test_s = -math.inf
         self._compared_s = -math.inf
         self._compared_value = 0.0
@@ -84,7 +84,7 @@ class Channel:
     @property
     def independent(self) -> bool:
         """Known not to be our own output."""
-        return self._outlived or self._outlasted or self._foreign
+        return self._moved_in_silence or self._spoke_in_silence or self._unlike_echo
 
     @property
     def _echo_margin(self) -> float:
@@ -94,8 +94,8 @@ class Channel:
         limit_s = min(max(2.5 * self.track.interval_s, 1.0), LONGEST_GAP_S)
         return bool(self.track.times_s) and self.track.times_s[0] - limit_s <= gps_s <= self.track.last_s + limit_s
 
-    def add(self, gps_s: float, reading_deg: float) -> None:
-        reading = radians(reading_deg)
+    def add(self, gps_s: float, reading_deg: float, stated_sd_deg: float | None = None) -> None:
+        reading, self._stated_sd = radians(reading_deg), radians(stated_sd_deg or 0.0)
         while self._resolution_deg > 0.005 and abs(math.remainder(reading_deg, self._resolution_deg)) > 1e-6:
             self._resolution_deg /= 10
         if self.track.continues_at(gps_s) and self.fresh(gps_s):
@@ -113,16 +113,16 @@ class Channel:
         learnt = self.calibration
         if learnt is None or not self.proven:
             value, rate, variance = self.track.at(gps_s)
-            return Sample(value, rate, variance + (0.1 * rate) ** 2)
+            return Sample(value, rate, variance + (0.1 * rate) ** 2 + self._stated_sd**2)
         value, rate, variance = self.track.at(gps_s + learnt.latency_s)
-        variance += learnt.variance(gps_s, rate, value - self._compared_value)
+        variance += learnt.variance(gps_s, rate, value - self._compared_value) + self._stated_sd**2
         variance += radians(self._resolution_deg) ** 2 / 12 + (self._outliers[-1] ** 2 if self._outliers else 0.0)
         return Sample(value - learnt.offset(gps_s), rate - learnt.drift, variance)
 
     def compare(self) -> None:
         """Holds the newest reading that the fixes cover against them."""
         fixes = self.axis.fixes
-        self._outlasted = self._interrupted = False
+        self._spoke_in_silence = self._interrupted = False
         latency_s = self.calibration.latency_s if self.calibration else 0.0
         newest_s = min(fixes.last_s + latency_s, self.track.last_s - _RATE_SPAN_S)
         index = bisect_right(self.track.times_s, newest_s + 1e-6) - 1
@@ -146,12 +146,12 @@ class Channel:
         if self.fault is None:
             self._proof_s = min(2 * self._proof_s, _LONGEST_PROOF_S)
         self.fault = self.fault or fault
-        self._outlasted = False
+        self._spoke_in_silence = False
         self.start_again()
 
     def start_again(self) -> None:
         self.calibration, self.proven, self._outliers = None, False, []
-        self._apart = self._foreign = False
+        self._unlike_delay = self._unlike_echo = False
         self._agreed_s, self._swing = 0.0, (math.inf, -math.inf)
 
     def _resume(self, gps_s: float) -> None:
@@ -159,7 +159,7 @@ class Channel:
         self._changed_s, self._reading = gps_s, math.nan
         if not self.track.times_s:
             return
-        self._outlived = self._outlasted = False
+        self._moved_in_silence = self._spoke_in_silence = False
         self._interrupted = self.calibration is not None
         if self.quantity.integrated or not self.track.continues_at(gps_s):
             self.start_again()
@@ -215,11 +215,11 @@ class Channel:
         ours = math.nan if self.quantity.integrated else self.axis.published  # NaN: nothing to settle on
         distance, before = abs(wrapped(reading - ours)), abs(wrapped(self._reading - ours))
         if changed and not distance < before:
-            self._outlived = True
+            self._moved_in_silence = True
             if self.fault == LOOPED:
                 self.fault = None
         elif not changed and self._dwell_s >= _LIVELY_S and not distance < self._echo_margin:
-            self._outlasted = not self.quantity.integrated
+            self._spoke_in_silence = not self.quantity.integrated
 
     def _stuck(self, gps_s: float, fix: float) -> str | None:
         if self.quantity.integrated or gps_s < self._changed_s:
@@ -272,9 +272,9 @@ class Channel:
     def _test_for_echo(self, gps_s: float) -> None:
         """Damping can hide our noise, and a repeater can add an offset, so neither sign clears a sensor alone."""
         self._echo_test_s = gps_s
-        self._apart = self._apart or distance_from_echoes(self.track, self.axis.fixes) > self._echo_margin
+        self._unlike_delay = self._unlike_delay or distance_from_echoes(self.track, self.axis.fixes) > self._echo_margin
         echo = echoes(self.track, self.axis.fixes, self.axis.sd, radians(self._resolution_deg))
         if echo:
-            self.fault, self.proven, self._outlived, self._foreign = LOOPED, False, False, False
+            self.fault, self.proven, self._moved_in_silence, self._unlike_echo = LOOPED, False, False, False
         elif echo is not None:
-            self._foreign = self._apart
+            self._unlike_echo = self._unlike_delay

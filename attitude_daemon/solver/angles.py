@@ -1,0 +1,73 @@
+"""Each angle of a fix for itself: which are good enough to publish, and what they say of the installation."""
+
+import math
+
+import numpy as np
+
+from attitude_daemon.core.fit.adjustment import WORST_POSITION_SD_M
+from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.motion.heights import HeightCheck
+from attitude_daemon.core.motion.tilt import LEVEL, Tilt
+from attitude_daemon.core.motion.turning import CourseCheck
+
+#: A tilt that was left out returns at this share of the limit, so that it does not flicker.
+_RETURN_SHARE = 0.95
+_REVERSED_WARNING = (
+    "the heading has disagreed with the course for a minute at speed: "
+    "the receivers may be in each other's ports, or the positions reversed"
+)
+#: After this long without a fix, the receivers may have been plugged in afresh.
+_REPLUGGING_S = 20.0
+
+
+class Angles:
+    def __init__(self, body: Body, adjustment: Table, instant: bool) -> None:
+        self._adjustment, self._instant = adjustment, instant
+        self._tilt, self._heights, self.course = Tilt(), HeightCheck(body.configured_m), CourseCheck()
+        self._limit_m, self._gps_s = WORST_POSITION_SD_M, math.inf
+
+    def assumed(self, gps_s: float, rough: Floats | None) -> Floats:
+        """What stands in for the angle that a line cannot see: a sensor's word, a recent fix's, or level."""
+        assumed = self._tilt.assumed(gps_s)
+        return assumed if rough is None else np.where(rough[1] < LEVEL[1], rough, assumed)
+
+    def note(
+        self, gps_s: float, angles: list[float], sds: list[float], unseen: int, way_m_s: tuple[float, float]
+    ) -> None:
+        """Takes a fix, and widens `sds` by what a doubt about the configured heights can do."""
+        elapsed_s, self._gps_s = abs(gps_s - self._gps_s), gps_s
+        if elapsed_s > _REPLUGGING_S:
+            self.course.forget()
+        elapsed_s = min(elapsed_s, 5.0) if math.isfinite(elapsed_s) else 0.1
+        self.course.update(elapsed_s, angles[0], *way_m_s)
+        if unseen < 0 and not self._instant:
+            self._tilt.note(gps_s, angles.copy(), sds.copy())
+        if self._heights.matters and elapsed_s:
+            self._heights.update(elapsed_s, angles)
+            if self._heights.suspect:
+                sds[:] = map(math.hypot, sds, self._heights.errors(angles))
+
+    def leave_out_loose(self, angles: list[float]) -> None:
+        """Sets the looser tilt to NaN when the two leave the heights too loose, and the other if it does so alone."""
+        if self._adjustment["height_sd_m"] < self._limit_m:
+            self._limit_m = WORST_POSITION_SD_M
+            return
+        placement_m = self._adjustment["placement_m"]
+        for tilt in (1, 2):
+            if placement_m[tilt] >= min(placement_m[3 - tilt], self._limit_m):
+                angles[tilt] = math.nan
+        self._limit_m = WORST_POSITION_SD_M * _RETURN_SHARE
+
+    def warnings(self) -> list[str]:
+        warnings = [_REVERSED_WARNING] if self.course.reversed else []
+        if self._heights.suspect and self._heights.settled:
+            pitch_deg, roll_deg = map(math.degrees, self._heights.tilt)
+            tilt = (
+                f"pitch is near {pitch_deg:.0f}" if abs(pitch_deg) >= abs(roll_deg) else f"roll is near {roll_deg:.0f}"
+            )
+            warnings.append(
+                f"the mean {tilt} degrees, which is what heights with a flipped sign give: "
+                "the third number of a position counts down, so a higher antenna has a smaller one"
+            )
+        return warnings

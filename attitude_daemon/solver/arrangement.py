@@ -1,0 +1,155 @@
+"""Whether the antennas are where the config says. A part proves nothing alone: a swapped pair keeps its length."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from attitude_daemon.core.fit.adjustment import length_tolerance_m
+from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.fit.orders import distances_m, fitting_orders, floats_upright, keeps_distances
+from attitude_daemon.core.fit.pairs import double_difference_counts
+from attitude_daemon.core.maths.arrays import Flags, Floats
+from attitude_daemon.core.measure.measurement import Measurement
+from attitude_daemon.core.search.array import FEWEST_DOUBLE_DIFFERENCES, Conflict
+from attitude_daemon.core.search.shapes import MeasuredShape, ShapeTrials
+from attitude_daemon.model.limits import WRONG_FIX_M
+from attitude_daemon.model.reasons import Reason
+from attitude_daemon.solver.diagnosis import wrong_lengths, wrong_order
+
+_TRIAL_INTERVAL_S = 0.9
+#: A part is published without the rest once every order has been tried, and no sooner than this.
+_PATIENCE_S = 20.0
+#: An antenna that has been out of the fixes for this long may have been plugged in elsewhere.
+_REPLUGGING_S = 10.0
+#: The array's motion is foretold from its last two fixes for no longer than this.
+_FORETOLD_S = 2.1
+#: An antenna that was left out returns after fitting in this many trials running.
+_FITS_TO_RETURN = 5
+#: A brisk change of the rate of turn, and the level noise of a fix.
+_ACCELERATION_RAD_S2, _FIX_NOISE_M = 0.03, 0.005
+_UNPROVEN = Reason.AMBIGUOUS.because("only part of the array is beyond doubt yet")
+
+
+class Arrangement:
+    """`doubt` is a reason that stays until the antennas in question are seen to fit. `moved` antennas are left out."""
+
+    def __init__(self, body: Body) -> None:
+        self._body, self._trials = body, ShapeTrials(body)
+        self.doubt: str | None = None
+        self.moved: int | None = None
+        self.conflicts: list[Conflict] = []  #: of the latest trial
+        self._in_question = np.zeros(len(body.names), bool)
+        self._proven_gps_s = np.full(len(body.names), -math.inf)  # when last fixed with its place borne out
+        self._whole: deque[tuple[float, Flags, Floats]] = deque(maxlen=2)  # the last fixes that left nobody out
+        self._heard, self._complete = self._in_question.copy(), Measurement(0.0, np.zeros(0), np.zeros(0))
+        self._tried_gps_s, self._first_trial_gps_s, self._trial_count, self._fits = -math.inf, math.nan, 0, 0
+
+    def leave_out(self, measurement: Measurement) -> None:
+        """Takes the moved antenna out of the measurement, and keeps a complete one for the trials."""
+        self._complete = measurement
+        if self.moved is not None:
+            self._complete = replace(measurement, cells=measurement.cells.copy())
+            measurement.cells["weight"][:, self.moved] = 0.0
+
+    def review(self, certainty: float, placed: Flags) -> None:
+        """Measures the shape when some antennas that have the signals are not `placed` by this epoch's search."""
+        measurement, self.conflicts = self._complete, []
+        counts = double_difference_counts(measurement.signals, measurement.cells)
+        gps_s, self._heard = measurement.gps_s, counts.max(axis=0) >= FEWEST_DOUBLE_DIFFERENCES
+        if self._heard.sum() < 3 or placed[self._heard].all() or abs(gps_s - self._tried_gps_s) < _TRIAL_INTERVAL_S:
+            return
+        self._first_trial_gps_s = self._first_trial_gps_s if self._trial_count else gps_s
+        self._tried_gps_s, self._trial_count = gps_s, self._trial_count + 1
+        if (shape := self._trials.measure(measurement, certainty, self._heard)) is not None:
+            self._explain(gps_s, shape)
+
+    def refusal(self, gps_s: float, used: Flags, positions_ned_m: Floats) -> str | None:
+        """Why a fix on the `used` antennas may not be published. Call `review` first."""
+        if self.moved is not None and used[self.moved]:
+            return self._moved_words()
+        if self.doubt is not None and not used[self._in_question].all():
+            return self.doubt
+        missing = self._heard & ~used
+        if self.moved is not None:
+            missing[self.moved] = False
+        if not missing.any():
+            return None
+        if self._jump_m(gps_s, used, positions_ned_m) > WRONG_FIX_M:
+            self._question(Reason.WRONG_LENGTH.because("an antenna has jumped, and it is not yet known which"))
+            return self.doubt
+        proven = np.count_nonzero(abs(gps_s - self._proven_gps_s[used]) < _REPLUGGING_S) >= 2
+        all_tried = self._trial_count > len(self._trials) and abs(gps_s - self._first_trial_gps_s) > _PATIENCE_S
+        return None if proven or all_tried else _UNPROVEN
+
+    def passed(self, gps_s: float, used: Flags, positions_ned_m: Floats) -> None:
+        self.doubt = None
+        if used[self._heard].all():
+            self._trial_count = 0
+            self._whole.append((gps_s, used, positions_ned_m.copy()))
+        if np.count_nonzero(used) >= 3 or (abs(gps_s - self._proven_gps_s[used]) < _REPLUGGING_S).all():
+            self._proven_gps_s[used] = gps_s
+
+    def warnings(self) -> list[str]:
+        return [] if self.moved is None else [self._moved_words().partition(": ")[2]]
+
+    def _moved_words(self) -> str:
+        name = self._body.names[self.moved or 0]
+        return Reason.WRONG_LENGTH.because(
+            f"{name} is not at its configured place, and is left out; see to its mount, then run attitude survey"
+        )
+
+    def _question(self, reason: str) -> None:
+        self.doubt, self._in_question, self.moved = reason, self._heard.copy(), None
+
+    def _explain(self, gps_s: float, shape: MeasuredShape) -> None:
+        body, antennas = self._body, np.flatnonzero(self._heard)
+        measured_m, places_m = shape.positions_ned_m[antennas], body.positions_m[antennas]
+        learnt_m = length_tolerance_m(shape.variance_m2, float(body.variance_m2[antennas].max()))
+        taped_m = length_tolerance_m(shape.variance_m2, body.configured_variance_m2)
+        fits = keeps_distances(measured_m, places_m, learnt_m) and floats_upright(measured_m, places_m, taped_m)
+        self._fits = self._fits + 1 if fits else 0
+        if fits:
+            self.moved = None if self._fits >= _FITS_TO_RETURN else self.moved
+            self.doubt = None if self._heard[self._in_question].all() else self.doubt
+            return
+        lengths_m = distances_m(shape.positions_ned_m)
+        wrong = np.triu(np.abs(lengths_m - body.lengths_m) > taped_m) & np.outer(self._heard, self._heard)
+        orders = fitting_orders(measured_m, body.configured_m, taped_m)
+        if tuple(antennas) not in orders and (orders or not wrong.any()):
+            self._question(wrong_order(body.names, antennas.tolist(), orders, mirrored=not wrong.any()))
+            return
+        self.conflicts = [Conflict(a, b, float(lengths_m[a, b])) for a, b in np.argwhere(wrong).tolist()]
+        if (moved := self._the_one_that_moved(gps_s, shape, learnt_m)) is not None:
+            self.moved, self.doubt = moved, None
+        elif self.conflicts:
+            self._question(wrong_lengths(body, self.conflicts))
+
+    def _the_one_that_moved(self, gps_s: float, shape: MeasuredShape, tolerance_m: float) -> int | None:
+        """The only antenna without which the rest fit or, of several, the only one without which nothing jumped."""
+        jumps_m = {}
+        for antenna in np.flatnonzero(self._heard).tolist():
+            rest = self._heard & (np.arange(len(self._heard)) != antenna)
+            measured_m, places_m = shape.positions_ned_m[rest], self._body.positions_m[rest]
+            if keeps_distances(measured_m, places_m, tolerance_m) and floats_upright(measured_m, places_m, tolerance_m):
+                jumps_m[antenna] = self._jump_m(gps_s, rest, shape.positions_ned_m)
+        if self.moved in jumps_m:
+            return self.moved
+        first, *others = sorted(jumps_m, key=jumps_m.__getitem__) or [-1]
+        distinct = not others or jumps_m[others[0]] > max(2 * jumps_m[first], WRONG_FIX_M / 2)
+        return first if first >= 0 and distinct else None
+
+    def _jump_m(self, gps_s: float, antennas: Flags, positions_ned_m: Floats) -> float:
+        """How far these antennas are, in the level, from where the last two whole fixes point; NaN when not known."""
+        if len(self._whole) < 2:
+            return math.nan
+        (earlier_s, earlier, earlier_m), (last_s, last, last_m) = self._whole
+        known = antennas & earlier & last
+        if not (earlier_s < last_s < gps_s < earlier_s + 2 * _FORETOLD_S and known.sum() >= 2):
+            return math.nan
+        ahead = (gps_s - last_s) / (last_s - earlier_s)
+        gaps_m = (positions_ned_m - last_m - ahead * (last_m - earlier_m))[known, :2]
+        # Less what a change in the rate of turn, and the noise of the two fixes, can do.
+        slack_m = _ACCELERATION_RAD_S2 * (gps_s - last_s) ** 2 / 2 * self._body.lengths_m.max() + _FIX_NOISE_M * ahead
+        return max(float(distances_m(gaps_m).max()) - slack_m, 0.0)

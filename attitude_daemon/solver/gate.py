@@ -1,0 +1,59 @@
+"""The one gate that every published fix passes, whichever method found its integers."""
+
+import math
+
+from attitude_daemon.core.fit.adjustment import PASSED
+from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.maths.arrays import Flags, Table
+from attitude_daemon.core.measure.measurement import Measurement
+from attitude_daemon.core.search.array import Conflict
+from attitude_daemon.core.search.turn import CarriedBaseline
+from attitude_daemon.model.reasons import Reason
+from attitude_daemon.solver.arrangement import Arrangement
+from attitude_daemon.solver.diagnosis import failed_check, wrong_lengths
+
+#: A fix further than this many deviations from the carried baseline cannot be reached from the last trusted one.
+_REACH = 5.0
+#: The trusted fix may be the wrong one. It yields to a rival that lasts as long as it has, within these limits.
+_SHORTEST_CONTEST_S, _LONGEST_CONTEST_S = 2.0, 20.0
+_UNREACHABLE = Reason.AMBIGUOUS.because("the best integers give an attitude that the last fix cannot have turned into")
+
+
+class Gate:
+    def __init__(self, body: Body, instant: bool) -> None:
+        self._body, self._instant, self._several = body, instant, len(body.names) > 2
+        self.arrangement, self.carried = Arrangement(body), CarriedBaseline(body.configured_m)
+        self._trusted_gps_s = self._contested_gps_s = math.nan  # since when
+
+    def refusal(
+        self, measurement: Measurement, adjustments: Table, used: Flags, conflicts: list[Conflict]
+    ) -> str | None:
+        """Why newly searched integers, which gave `adjustments[0]`, may not be published."""
+        fix, gps_s = adjustments[0], measurement.gps_s
+        if fix["verdict"] != PASSED:
+            return failed_check(self._body, fix)
+        if self._several and (doubt := self.arrangement.refusal(gps_s, used, fix["positions_ned_m"][: len(used)])):
+            return doubt
+        if accused := [conflict for conflict in conflicts if used[conflict.first] and used[conflict.second]]:
+            return wrong_lengths(self._body, accused)
+        if self.carried.deviations(adjustments) > _REACH:
+            self._contested_gps_s = gps_s if math.isnan(self._contested_gps_s) else self._contested_gps_s
+            lasted_s = min(max(self._contested_gps_s - self._trusted_gps_s, _SHORTEST_CONTEST_S), _LONGEST_CONTEST_S)
+            if abs(gps_s - self._contested_gps_s) < lasted_s:
+                return _UNREACHABLE
+            self._trusted_gps_s = math.nan
+        return None
+
+    def passed(self, measurement: Measurement, adjustments: Table, used: Flags) -> None:
+        """Every fix ends here. A held one has the integers that passed before, on phases that have not slipped."""
+        self._contested_gps_s = math.nan
+        if math.isnan(self._trusted_gps_s):
+            self._trusted_gps_s = measurement.gps_s
+        if not self._instant:
+            self.carried.trust(measurement, adjustments)
+        if self._several:
+            self.arrangement.passed(measurement.gps_s, used, adjustments["positions_ned_m"][0, : len(used)])
+
+    def nothing_offered(self) -> None:
+        """A rival must last without a break."""
+        self._contested_gps_s = math.nan
