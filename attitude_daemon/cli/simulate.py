@@ -20,7 +20,7 @@ from attitude_daemon.model.settings import Mounting
 from attitude_daemon.simulate import ARRAYS, Inertial, Motion, Scenario, Truth, Voyage, logs
 from attitude_daemon.simulate.folder import claim
 from attitude_daemon.simulate.presets import MOTIONS, SURROUNDINGS, named_surroundings
-from attitude_daemon.simulate.protocols import Protocols, encoder_for, for_each_antenna
+from attitude_daemon.simulate.protocols import PROTOCOLS, Protocols, encoder_for, for_each_antenna
 from attitude_daemon.simulate.recorded import MovedRecording, rest_of
 from attitude_daemon.simulate.scenario import Positions
 from attitude_daemon.simulate.scenario_file import read_scenario
@@ -184,11 +184,13 @@ def _serve(voyage: Voyage, folder: Path, protocols: Protocols, inputs: Inputs, f
         if player:
             player.pace(truth)
 
+    if "rinex" in for_each_antenna(protocols, len(voyage.names)):
+        raise InputError(f"--protocol: with --serve, 'rinex' is not one of {', '.join(PROTOCOLS)}")
+    _check_signals(voyage, protocols)
     fleet, imu = Fleet(voyage, folder, protocols, set_up=not factory, on_sent=on_sent), voyage.scenario.imu
     player = imu and SensorPlayer.aboard(voyage, imu, folder / _SENSOR_LINK, sensor, set_up=not factory)
     sources, each = [receiver.path.name for receiver in fleet.receivers], "configure = true\n" * factory
     links = sources + [_SENSOR_LINK] * bool(imu)
-    _check_signals(voyage, protocols)
     _claim(folder, [logs.TRUTH_NAME, *links], inputs)
     tables = '\n[state]\ndirectory = "state"\n' + (logs.imu_table(imu, _SENSOR_LINK) + each if imu else "")
     config = logs.write_config(voyage, folder, sources, tables, each)

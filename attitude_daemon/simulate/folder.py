@@ -1,10 +1,10 @@
 """The folder that the simulator writes into. Its config lists a checksum of each file, so a user's change shows."""
 
+import hashlib
 import itertools
 import os
 import re
 import shutil
-import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -17,8 +17,8 @@ MARK = "# Simulated by `attitude simulate`, which overwrites this file and those
 #: Stands for the checksum of the truth, which grows while a voyage is served.
 _GROWING = "00000000"
 _TRUTH_START = b"gps_week,gps_tow_s,heading_deg,pitch_deg,roll_deg,rate_of_turn_deg_s,latitude_deg,"
-_LISTED = re.compile(rb"^# crc32 ([0-9a-f]{8}) ([\w.]+)\n", re.MULTILINE)
-_CHUNK_BYTES = 1 << 20
+_LISTED = re.compile(rb"^# sha256 ([0-9a-f]{8}) ([\w.]+)\n", re.MULTILINE)
+_HEAD_BYTES = 1 << 20
 
 
 def claim(folder: Path, names: Iterable[str], inputs: Inputs = ()) -> list[Path]:
@@ -46,8 +46,8 @@ def write_listing(folder: Path, config: str, written: Iterable[str], growing: It
     """Writes the config, which ends in the checksums of itself, of these files and of those that it listed before."""
     text = MARK + config + "\n"
     listed = _listed(folder) | {name: _checksum(folder / name) for name in written} | dict.fromkeys(growing, _GROWING)
-    listed[CONFIG_NAME] = f"{zlib.crc32(text.encode()):08x}"
-    write_file(folder / CONFIG_NAME, text + "".join(f"# crc32 {listed[name]} {name}\n" for name in sorted(listed)))
+    listed[CONFIG_NAME] = _digest(text.encode())
+    write_file(folder / CONFIG_NAME, text + "".join(f"# sha256 {listed[name]} {name}\n" for name in sorted(listed)))
     return folder / CONFIG_NAME
 
 
@@ -55,7 +55,7 @@ def _head(path: Path) -> bytes:
     if not path.is_file():
         return b""
     with open(path, "rb") as file:
-        return file.read(_CHUNK_BYTES)
+        return file.read(_HEAD_BYTES)
 
 
 def _listed(folder: Path) -> dict[str, str]:
@@ -64,18 +64,20 @@ def _listed(folder: Path) -> dict[str, str]:
 
 def _is_as_written(path: Path, listed: dict[str, str]) -> bool:
     if path.name == CONFIG_NAME:
-        return listed.get(path.name) == f"{zlib.crc32(_LISTED.sub(b'', _head(path))):08x}"
+        return listed.get(path.name) == _digest(_LISTED.sub(b"", _head(path)))
     if listed.get(path.name) == _GROWING:
         return _head(path).startswith(_TRUTH_START)
     return listed.get(path.name) == _checksum(path)
 
 
 def _checksum(path: Path) -> str:
-    checksum = 0
+    """Not a CRC, which is the same for all equally long logs of frames that end in theirs."""
     with open(path, "rb") as file:
-        while chunk := file.read(_CHUNK_BYTES):
-            checksum = zlib.crc32(chunk, checksum)
-    return f"{checksum:08x}"
+        return hashlib.file_digest(file, "sha256").hexdigest()[:8]
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:8]
 
 
 def _keep_copy(path: Path) -> Path:

@@ -165,7 +165,7 @@ class _Passage:
         held = measured.lit[:, None, None] & (True if measured.held is None else measured.held)
         held = np.broadcast_to(held, measured.observations.shape)
         observations, ends = measured.observations.ravel().compress(held.ravel()), held.sum(axis=2).cumsum().tolist()
-        parts = (observations[start:end] for start, end in itertools.pairwise([0, *ends]))
+        parts = iter([observations[start:end] for start, end in itertools.pairwise([0, *ends])])
         copies = [(quirk.antenna, quirk.copy_of) for quirk in self._scenario.quirks if quirk.copy_of is not None]
         for row in rows:
             epochs = [

@@ -6,9 +6,14 @@ from pathlib import Path
 
 from attitude_daemon.simulate import ARRAYS, Scenario, Voyage
 from attitude_daemon.simulate.logs import write_logs
+from attitude_daemon.simulate.presets import MOTIONS, named_surroundings
 
 CASES = {
     "2 antennas, G1 E1": {},
+    "The same in waves, among reflectors, a funnel and bridges": {
+        "motion": MOTIONS["river"],
+        "surroundings": named_surroundings(["reflectors", "funnel", "bridges"]),
+    },
     "4 antennas, 4 systems, 2 bands": {
         "positions_m": ARRAYS["square"],
         "signals": ["G1", "G2", "R1", "R2", "E1", "E7", "C2", "C7"],

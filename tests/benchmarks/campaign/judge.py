@@ -40,7 +40,7 @@ def judge(trial, played):
     scenario, motion = played.voyage.scenario, played.voyage.scenario.motion
     valid = [one for one in played.published if one.solution.valid and one.solution.heading_deg is not None]
     verdict = Verdict(epochs=len(played.delays_s), errors=played.errors)
-    slots = {round(one.measured_s * scenario.rate_hz): one.solution.status for one in valid}
+    slots = {round(one.measured_s * scenario.rate_hz): one.solution.status for one in valid if not one.between}
     verdict.valid, verdict.fixed = len(slots), list(slots.values()).count("fixed")
     true_deg = motion.angles_deg(np.array([one.at_s for one in valid]))[:, 0].tolist()
     found, fixed_s = [], -math.inf
@@ -53,10 +53,11 @@ def judge(trial, played):
         else:
             found.append((abs(signed_degrees(one.solution.heading_deg - heading_deg)), one))
     if found:
-        error_deg, (at_s, measured_s, solution) = max(found, key=lambda pair: pair[0])
+        error_deg, (at_s, measured_s, solution, between) = max(found, key=lambda pair: pair[0])
         verdict.misleading = len(found)
         verdict.worst = (
             f"from {found[0][1].at_s:.1f} to {found[-1][1].at_s:.1f} s; at {at_s:.1f} s {solution.status},"
+            f"{' between epochs,' * between}"
             f" {error_deg:.1f} degrees off, stated {solution.heading_sd_deg}, confidence {solution.confidence},"
             f" {solution.antennas} antennas, {solution.satellites} satellites, taken as {at_s - measured_s:.2f} s old"
         )

@@ -34,6 +34,7 @@ class Published(NamedTuple):
     at_s: float
     measured_s: float  #: for which the daemon takes it to hold
     solution: Solution
+    between: bool = False  #: carried by the inertial sensor from the last epoch, for the bridge's outputs
 
 
 class Played(NamedTuple):
@@ -70,7 +71,7 @@ def play(trial, watch=None):
         ends_s = np.arange(0, trial.scenario.duration_s, _SAMPLE_BATCH_S)
         batches = np.split(samples, np.searchsorted(samples["gps_s"], voyage.start_gps_s + ends_s))
         sent = zip((ends_s + max(-imu.delay_s, 0)).tolist(), batches, strict=False)
-        events += [(at_s, daemon.pipeline.add_samples, batch) for at_s, batch in sent if len(batch)]
+        events += [(at_s, functools.partial(daemon.feel, at_s), batch) for at_s, batch in sent if len(batch)]
     events.sort(key=lambda event: event[0])
     with _logged_errors() as errors:
         for at_s, handle, data in events:
@@ -136,6 +137,12 @@ class _Daemon:
                 continue
             if angles and (gps_s := self._loop.gps_now()) is not None:
                 self.pipeline.solver.aid(AidReading(sensor=name, gps_s=gps_s, **angles))
+
+    def feel(self, sent_s, samples):
+        self.pipeline.add_samples(samples)
+        prompt = self._now_s - sent_s < _SAMPLE_BATCH_S and self._loop.freshness.latest(self._now_s).valid
+        if prompt and (solution := self.pipeline.solver.motion.now()):
+            self.published.append(Published(self._now_s, sent_s, solution, between=True))
 
     def _emit(self, solution, measured_s, _arrived_s):
         self.published.append(Published(self._now_s, measured_s, solution))
