@@ -181,7 +181,7 @@ class Fleet:
             self.add_port(antenna, model).talks_nmea = True
         if not models:
             for antenna, protocol in enumerate(for_each_antenna(protocols, len(voyage.names))):
-                self.add_port(antenna, protocol if isinstance(protocol, str) else "ubx", protocol)
+                self.add_port(antenna, protocol if isinstance(protocol, str) else "ubx", encoder_for(protocol))
         elif len(models) < len(voyage.names):
             self.receivers[-1].second_encoder = encoder_for(self.receivers[-1].port.protocol, antenna_input=1)
         self._stop = threading.Event()

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from drivers.detect import open_decoder, warm_up
 from tests.drivers.captures import content, decode, epochs_of
-from tests.drivers.mutations import all_frames, simulated_oncore
+from tests.drivers.mutations import all_frames, simulated_oncore, simulated_unicore
 from tests.support import program
 
 #: Name, capture, and convbin's options where it can read that.
@@ -27,12 +27,14 @@ CASES = (
     ("NovAtel ASCII RANGE", "captures/novatel-oem7/edie_rangecmp_expected_range.asc", None),
     ("NovAtel ASCII RANGECMP 1, 2, 4", "captures/novatel-oem7/edie_rangecmp_logs.asc", None),
     ("NovAtel OEM3", "captures/novatel-oem3/oem3_20090410.gps", ["-r", "oem3"]),
-    ("Oncore, simulated", None, None),
+    ("Unicore, simulated", simulated_unicore, None),
+    ("Oncore, simulated", simulated_oncore, None),
     ("RINEX 3", "recordings/mosaic-1m/rover.obs.gz", ["-r", "rinex"]),
 )
 #: How the frames start that come faster with the rate of measurement. Navigation data does not.
 MEASUREMENTS = re.compile(
-    rb"\xb5\x62\x02[\x10\x15]|\xd3..[\x43-\x47]|\$@..\xbb|\xaa\x44\x12.[\x2b\x8c]\0|#RANGE|\xaa\x44\x11.\x20|@@Eg",
+    rb"\xb5\x62\x02[\x10\x15]|\xd3..[\x43-\x47]|\$@..\xbb|\xaa\x44\x12.[\x2b\x8c]\0|#RANGE|\xaa\x44\x11.\x20|@@Eg"
+    rb"|\xaa\x44\xb5.[\x0d\x8a]\0",
     re.DOTALL,
 )
 NEAR_GPS_S = 2240.3 * 604_800
@@ -70,7 +72,7 @@ def main():
     print("| Stream | Signals | MB/s | convbin MB/s | Share of a core at 20 Hz |\n|---|--:|--:|--:|--:|")
     shares = []
     for name, capture, options in CASES:
-        data = content(capture) if capture else simulated_oncore(600)
+        data = capture(600) if callable(capture) else content(capture)
         epochs = epochs_of(decode(data)[0])
         signals = sum(len(epoch.observations) for epoch in epochs) / len(epochs)
         # A second at 20 Hz is one epoch of the capture with all its other messages, and 19 bare ones.

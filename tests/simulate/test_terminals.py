@@ -10,6 +10,7 @@ from pyubx2 import POLL, UBXMessage
 
 from attitude_daemon.simulate import Scenario, Voyage
 from attitude_daemon.simulate.terminals import Fleet
+from drivers.errors import InputError
 from drivers.records import Epoch
 from drivers.ubx import UbxDecoder
 from tests.service.harness import wait_for
@@ -79,3 +80,15 @@ def test_a_factory_receiver_sends_only_replies(tmp_path):
 def test_a_fault_in_the_playing_thread_is_raised(tmp_path):
     with pytest.raises(ZeroDivisionError), Fleet(Voyage(ENDLESS), tmp_path, on_sent=lambda _: 1 / 0) as fleet:
         fleet.wait(60)
+
+
+def test_a_protocol_that_no_simulated_receiver_speaks_is_named(tmp_path):
+    with pytest.raises(InputError, match="'rinex' is not one of"):
+        Fleet(Voyage(ENDLESS), tmp_path, "rinex")
+
+
+def test_an_m8t_from_the_factory_sends_nmea_and_tracks_no_galileo(tmp_path):
+    voyage = Voyage(Scenario(duration_s=math.inf, signals=["G1", "E1"]))
+    with Fleet(voyage, tmp_path, speed=5, models=["ubx-m8"] * 2) as fleet, opened(fleet.receivers[0]) as port:
+        assert set(heard(port)[0].observations["satellite"] // 64) == {0}
+        wait_for(lambda: b"$GPGSV" in port.read(4096), "a sentence")
