@@ -42,7 +42,7 @@ def _nmea_is_intact(line: bytes) -> bool:
     return text.isascii() and xor8(text) == int(checksum, 16)
 
 
-NMEA = FrameFormat(rb"\$[A-Z][A-Z0-9]{3,9},", 1024, _nmea_is_intact, trailer=rb"\*[0-9A-Fa-f]{2}\r{0,2}\n")
+NMEA = FrameFormat(rb"\$[A-Z][A-Z0-9]{3,9},", 1024, _nmea_is_intact, trailer=rb"\*[0-9A-Fa-f]{2}[ \t]{0,16}\r{0,2}\n")
 
 
 class Scanner:

@@ -41,7 +41,10 @@ def _text_is_intact(line: bytes) -> bool:
 
 BINARY = FrameFormat(SYNC + b".{7}", 32_768, lambda frame: crc32_novatel(frame) == 0, length=_binary_length)
 ASCII = FrameFormat(
-    rb"#[A-Z][A-Z0-9]{1,24}A(?:_[0-9])?,[^0-9]", 65_536, _text_is_intact, trailer=rb"\*[0-9A-Fa-f]{8}\r{0,2}\n"
+    rb"#[A-Z][A-Z0-9]{1,24}A(?:_[0-9])?,[^0-9]",
+    65_536,
+    _text_is_intact,
+    trailer=rb"\*[0-9A-Fa-f]{8}[ \t]{0,16}\r{0,2}\n",
 )
 #: The start of a range log in abbreviated ASCII, which has no checksum. It is found only to tell the user so.
 ABBREVIATED = FrameFormat(rb"<RANGE(?:CMP[2-5]?)?(?:_1)? ", 16, lambda _: True, length=len)

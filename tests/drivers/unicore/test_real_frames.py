@@ -118,7 +118,7 @@ def test_any_glonass_health_but_zero_is_bad():
     assert [decode(resealed(line.replace(b",31,4,", b",31,%d," % n)))[0][0].health for n in (0, 1, 4)] == [0, 1, 1]
 
 
-@pytest.mark.parametrize("line_end", [b"\n", b"\r\n", b"\r\r\n"])
+@pytest.mark.parametrize("line_end", [b"\n", b"\r\n", b"\r\r\n", b" \t \r\n"])
 def test_the_manual_among_replies_and_novatel_logs_with_any_line_end(line_end):
     novatel = all_frames(content("captures/novatel-oem4/OnceEachAgain.ASC"))[0]
     lines = (content("captures/unicore/um980_replies.asc")[:35] + content(MANUAL) + novatel).splitlines()
