@@ -13,12 +13,13 @@ install = @echo "Installing $(1) into $(VENV); this takes a minute or two"; \
 	$(PIP) --only-binary numba,llvmlite,numpy --constraint constraints.txt --editable '$(1)' \
 	|| { echo "Trying again without constraints.txt"; $(PIP) --prefer-binary --editable '$(1)'; }
 
-.PHONY: help demo test kernels signatures lint clean
+.PHONY: help demo test kernels signatures lowest lint clean
 
 help:
 	@echo "make demo    simulated receivers, the daemon and the live status; SECONDS=20 ends it by itself"
 	@echo "make test    the tests; ARGS goes to pytest"
 	@echo "make lint    style, types and layers"
+	@echo "make lowest  the tests on the lowest versions that pyproject.toml allows, in $(VENV)/lowest"
 	@echo "make clean   remove $(VENV)"
 
 demo: $(VENV)/.installed
@@ -34,6 +35,15 @@ kernels: $(VENV)/.installed-test
 signatures: kernels
 	$(BIN)/python -m tests.kernels.signatures > $(VENV)/solver.json
 	mv $(VENV)/solver.json attitude_daemon/kernels/solver.json
+
+# Each lower bound becomes a pin. What those packages need in turn is the newest, as a user would get it.
+LOWEST := $(VENV)/lowest
+lowest: $(VENV)/.made
+	"$(PYTHON)" -m venv $(LOWEST)
+	grep -oE '"[A-Za-z0-9_-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --prefer-binary --constraint $(LOWEST)/pins.txt --editable '.[test]'
+	$(LOWEST)/bin/python -m tests.compile
+	$(LOWEST)/bin/pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
