@@ -1,6 +1,7 @@
 """Heading, tilt and heave a moment after the latest solution, for the formats that carry no time."""
 
 import math
+from collections import deque
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from attitude_daemon.model.solution import Solution
 #: How fast a vessel's angular acceleration wanders, per root second. Enough for a small boat in a seaway.
 _JERK_DEG_S2 = 2.5
 #: The share of a fix's variance that is new in each epoch. The rest is multipath, which no filter removes.
-WHITE_SHARE = 0.5
+_WHITE_SHARE = 0.5
 #: Fixes further apart than this tell too little of the acceleration.
 _LONGEST_STEP_S = 0.3
 _FIRST_VARIANCES = (2.0**2, 3.0**2)  # of rate and acceleration
@@ -21,6 +22,8 @@ _LONGEST_WAVE_STEP_S = 1.5
 _CALMEST, _ROUGHEST = 0.01, 10.0
 #: Each step changes the jerk's logarithm by this share of the excess in its normalised innovation squared.
 _LEARNING_GAIN = 0.1
+#: The noise of a wave's values is learnt from about so many.
+_NOISE_STEPS = 30
 
 
 class _Track:
@@ -60,7 +63,7 @@ class HeadingPredictor:
         rate_deg_s = solution.rate_of_turn_deg_s
         if solution.status == "fixed" and solution.gps_tow_s is not None and rate_deg_s is not None and not inertial:
             self._fix_tow_s = solution.gps_tow_s
-        step_s, variance = self._fix_tow_s - last_tow_s, WHITE_SHARE * (solution.heading_sd_deg or 0.0) ** 2
+        step_s, variance = self._fix_tow_s - last_tow_s, _WHITE_SHARE * (solution.heading_sd_deg or 0.0) ** 2
         follows = 0 < step_s <= _LONGEST_STEP_S
         if not (follows and self._track.update(step_s, _JERK_DEG_S2, solution.heading_deg, variance) < _GATE**2):
             self._track = _Track(solution.heading_deg, rate_deg_s or 0.0, (variance, *_FIRST_VARIANCES))
@@ -73,17 +76,21 @@ class HeadingPredictor:
 class WavePredictor:
     """For roll, pitch or heave. It learns how rough the motion is, and so knows how far ahead it can tell."""
 
-    def __init__(self, seaway: float) -> None:
+    def __init__(self, seaway: float, resolution: float) -> None:
         """`seaway` is the amplitude on a lively day. At a radian a second, it is that of each derivative too."""
         self._seaway = self._jerk = seaway
-        self._track, self._time_s = _Track(), math.nan
+        self._track, self._least_variance, self._scatter = _Track(), resolution**2, 0.0
+        self._recent: deque[tuple[float, float]] = deque(maxlen=4)
 
-    def update(self, time_s: float, value: float | None, variance: float) -> None:
-        """`variance` is of the noise that is new in each value."""
-        step_s, self._time_s = time_s - self._time_s, math.nan if value is None else time_s
+    def update(self, time_s: float, value: float | None, sd: float) -> None:
+        step_s = time_s - self._recent[-1][0] if self._recent else math.nan
+        if value is None or not 0 < step_s <= _LONGEST_WAVE_STEP_S:
+            self._recent.clear()
         if value is None:
             return
-        if not 0 < step_s <= _LONGEST_WAVE_STEP_S:
+        self._recent.append((time_s, value))
+        variance = self._noise_variance(sd)
+        if len(self._recent) == 1:
             self._track = _Track(value, 0.0, (variance, self._seaway**2 / 2, self._seaway**2 / 2))
             return
         excess = min(self._track.update(step_s, self._jerk, value, variance), _GATE**2) - 1
@@ -94,3 +101,15 @@ class WavePredictor:
         """The value, and the deviation that predicting adds to it."""
         state, covariance = self._track.ahead(ahead_s, self._jerk)
         return float(state[0]), math.sqrt(max(covariance[0, 0] - self._track.covariance[0, 0], 0.0))
+
+    def _noise_variance(self, sd: float) -> float:
+        """Little of a filter's or a sensor's error is new in each value, and smoothing the rest would only add lag.
+
+        So the noise is what a parabola through three values leaves of a fourth, if that is less than `sd` allows.
+        """
+        if len(self._recent) == 4:
+            times_s = [time_s for time_s, _ in self._recent]
+            weights = [1 / math.prod(one - other for other in times_s if other != one) for one in times_s]
+            third_difference = sum(weight * value for weight, (_, value) in zip(weights, self._recent, strict=True))
+            self._scatter += ((third_difference / math.hypot(*weights)) ** 2 - self._scatter) / _NOISE_STEPS
+        return min(self._scatter, _WHITE_SHARE * sd**2) + self._least_variance

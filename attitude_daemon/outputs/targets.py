@@ -6,6 +6,9 @@ from importlib.util import find_spec
 
 from attitude_daemon.config.bridge import Address, OutputSettings
 
+#: A missing path with such an ending is meant as a file. Any other may be a device that is not plugged in yet.
+_FILE_ENDINGS = (".txt", ".log", ".csv", ".json", ".out", ".dat", ".bin", ".raw", ".kmb")
+
 
 def output_problem(settings: OutputSettings) -> str | None:
     """Why this output cannot work however long we wait. A device that is not plugged in is no such problem."""
@@ -19,10 +22,12 @@ def library_problem(settings: OutputSettings) -> str | None:
 
 
 def path_problem(address: Address) -> str | None:
-    try:
-        mode = os.stat(address.host).st_mode if address.kind == "serial" else stat.S_IFCHR
-    except OSError:
+    if address.kind != "serial":
         return None
+    try:
+        mode = os.stat(address.host).st_mode
+    except OSError:
+        mode = stat.S_IFREG if address.host.lower().endswith(_FILE_ENDINGS) else stat.S_IFCHR
     if stat.S_ISCHR(mode):
         return None
     kind = {stat.S_IFREG: "a plain file", stat.S_IFDIR: "a folder", stat.S_IFIFO: "a named pipe"}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from attitude_daemon.model.solution import Solution
-from attitude_daemon.outputs.prediction import WHITE_SHARE, HeadingPredictor, WavePredictor
+from attitude_daemon.outputs.prediction import HeadingPredictor, WavePredictor
 from drivers.gpstime import WEEK_S
 
 #: Without the daemon's verdict, a solution is stale once the next is this much overdue. With it or not, at this age.
@@ -24,14 +24,14 @@ class _Wave(NamedTuple):
 
     sd_field: str
     seaway: float  #: its amplitude on a lively day
-    least_noise: float  #: from one value to the next, where a filter or carrier phase alone gives them
+    resolution: float  #: finer changes from one value to the next are noise, whatever gives them
     tolerance: float  #: it is withheld if predicting adds more error than this, and than twice its own deviation
 
 
 _WAVES = {
     "roll_deg": _Wave("roll_sd_deg", 10.0, 0.005, 0.5),
     "pitch_deg": _Wave("pitch_sd_deg", 5.0, 0.005, 0.5),
-    "heave_m": _Wave("heave_sd_m", 1.0, 0.003, 0.1),
+    "heave_m": _Wave("heave_sd_m", 1.0, 0.002, 0.1),
 }
 
 
@@ -46,7 +46,7 @@ class Timeline:
         self._intervals_s: deque[float] = deque([0.0], maxlen=5)
         self._steps_s: deque[float] = deque([0.0], maxlen=5)
         self._heading = HeadingPredictor()
-        self._waves = {name: WavePredictor(wave.seaway) for name, wave in _WAVES.items() if waves}
+        self._waves = {name: WavePredictor(wave.seaway, wave.resolution) for name, wave in _WAVES.items() if waves}
 
     @property
     def step_s(self) -> float:
@@ -96,11 +96,8 @@ class Timeline:
         self.solution, self.measured_s, self.inertial = solution, measured_s, inertial
         self._heading.update(solution, inertial)
         for name, predictor in self._waves.items():
-            wave = _WAVES[name]
-            sd = 0.0 if inertial or name == "heave_m" else getattr(solution, wave.sd_field) or 0.0
-            predictor.update(
-                instant_gps_s(solution), getattr(solution, name), WHITE_SHARE * sd**2 + wave.least_noise**2
-            )
+            sd = getattr(solution, _WAVES[name].sd_field) or 0.0
+            predictor.update(instant_gps_s(solution), getattr(solution, name), sd)
 
 
 def instant_gps_s(solution: Solution) -> float:

@@ -94,7 +94,7 @@ def truth(t, size):
     return size * np.array([10 * np.sin(t), 3 * np.sin(1.3 * t + 1), np.sin(0.8 * t)])
 
 
-def sail(output, epoch_hz, size=1.0, noise_deg=0.1):
+def sail(output, epoch_hz, size=1.0, noise_deg=0.1, sd_deg=None):
     """Times and frames of the last 20 s of a minute, with solutions that come 50 ms late."""
     rng, heard, now_s = np.random.default_rng(1), [], 0.0
     for t in np.arange(0, 60, 1 / epoch_hz).tolist():
@@ -102,7 +102,7 @@ def sail(output, epoch_hz, size=1.0, noise_deg=0.1):
             heard += [(now_s, frame) for frame in output.take(now_s)]
         roll, pitch, heave = (truth(t, size) + rng.normal(0, [noise_deg, noise_deg, 0.003])).tolist()
         time = {"gps_tow_s": t, "time_utc": (NOON + timedelta(seconds=t)).isoformat()}
-        sds = {"roll_sd_deg": 1.4 * noise_deg, "pitch_sd_deg": 1.4 * noise_deg, "heave_sd_m": 0.04}
+        sds = dict.fromkeys(("roll_sd_deg", "pitch_sd_deg"), sd_deg or 1.4 * noise_deg) | {"heave_sd_m": 0.04}
         output.update(fixed(roll_deg=roll, pitch_deg=pitch, heave_m=heave, **time, **sds), t)
         now_s = t + 0.05
         heard += [(now_s, frame) for frame in output.take(now_s)]
@@ -119,6 +119,11 @@ def test_an_untimed_format_tells_of_the_moment_of_sending_at_its_full_rate():
     errors = em3000_errors(sail(output, 10), 1.0)
     assert len(errors) == pytest.approx(2000, abs=10) and output.warning is None
     assert (np.sqrt(np.mean(errors**2, axis=0)) < [0.22, 0.2, 0.012]).all()  # held as they are: 0.75, 0.3 and 0.06
+
+
+def test_a_smooth_roll_with_a_large_stated_deviation_is_not_smoothed_into_lag():
+    heard = sail(UntimedStream(settings_of(format="em3000", rate_hz=20)), 10, noise_deg=0.005, sd_deg=2.0)
+    assert len(heard) > 390 and abs(em3000_errors(heard, 1.0)[:, 0]).max() < 0.15
 
 
 def test_slow_epochs_serve_in_a_calm_and_in_a_seaway_are_marked_where_they_cannot_tell():

@@ -180,6 +180,7 @@ class _Client(asyncio.Protocol):
         self._port.clients = len(self._port.connected)
 
     def drop(self) -> None:
-        discard_on_closing(self._socket)
+        if self.lateness.late_s(time.monotonic()) > HOLD_S:
+            discard_on_closing(self._socket)
         self.transport.abort()
         self.connection_lost(None)

@@ -113,11 +113,13 @@ def test_an_output_aimed_at_a_file_says_so_and_leaves_it_alone(tmp_path):
     os.mkfifo(tmp_path / "pipe")
 
     async def scenario():
-        async with publishing(*({"target": str(tmp_path / name)} for name in ("log", "pipe", "."))) as bridge:
+        async with publishing(
+            *({"target": str(tmp_path / name)} for name in ("log", "new.txt", "pipe", "."))
+        ) as bridge:
             await until(lambda: all(status.problem for status in bridge.status()))
             return [status.problem.partition(":")[0] for status in bridge.status()]
 
-    assert asyncio.run(scenario()) == ["this is a plain file", "this is a named pipe", "this is a folder"]
+    assert asyncio.run(scenario()) == [*["this is a plain file"] * 2, "this is a named pipe", "this is a folder"]
     assert (tmp_path / "log").read_text() == "kept"
 
 
