@@ -66,13 +66,9 @@ class Link(ABC):
         """Change the line's speed at once, and drop what was received at the old one."""
         raise LinkError("this link has no baud rate")
 
-    def try_baud(self, baud: int) -> None:
-        """Raises LinkError unless the port can run at this rate, and leaves it as it was."""
-        if present_baud := self.baud:
-            try:
-                self.set_baud(baud)
-            finally:
-                self.set_baud(present_baud)
+    def can_run_at(self, baud: int) -> bool:
+        """Tries it, and goes back."""
+        return False
 
     def was_changed(self) -> bool:
         """Whether another program has altered or replaced what was opened, so that it must be opened afresh."""
@@ -198,6 +194,17 @@ class _SerialLink(_DescriptorLink):
             return termios.tcgetattr(self._descriptor)
         return None
 
+    def can_run_at(self, baud: int) -> bool:
+        present_baud = self._port.baudrate
+        try:
+            self.set_baud(baud)
+            # A UART that is asked for more than its clock allows keeps another rate, and reports no error.
+            return self._settings is not None and self._settings[4] == getattr(termios, f"B{baud}", self._settings[4])
+        except LinkError:
+            return False
+        finally:
+            self.set_baud(present_baud)
+
     def was_changed(self) -> bool:
         return self._present_settings() not in (None, self._settings)
 
@@ -205,10 +212,6 @@ class _SerialLink(_DescriptorLink):
         try:
             self._port.baudrate = baud
             self._port.reset_input_buffer()
-            # A UART that is asked for more than its clock allows keeps another rate, and reports no error.
-            speed = termios.tcgetattr(self._descriptor)[4]
-            if speed != getattr(termios, f"B{baud}", speed):
-                raise ValueError
         except (ValueError, OverflowError):
             raise LinkError(f"the port cannot run at {baud} baud") from None
         except (OSError, termios.error):

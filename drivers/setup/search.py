@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator
 
 from drivers.baud import COMMON_BAUDS
-from drivers.links import LinkError
 from drivers.setup import oncore
 from drivers.setup.dialogue import Dialogue, Make, Refusal
 from drivers.setup.overhearing import understand
@@ -81,10 +80,8 @@ async def raise_baud(receiver: Make, baud: int) -> None:
     found_baud = dialogue.link.baud
     if found_baud is None or receiver.baud_command(baud) is None:
         return
-    try:
-        dialogue.link.try_baud(baud)
-    except LinkError as error:
-        receiver.warn(str(error))
+    if not dialogue.link.can_run_at(baud):
+        receiver.warn(f"the port cannot run at {baud} baud")
         return
     await _switch(receiver, baud)
     makes = [type(receiver)]

@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import re
+import termios
 
 import pytest
 
@@ -114,6 +115,17 @@ def test_a_line_that_cannot_go_faster_gets_a_fraction_of_the_rate(outcomes):
     outcome = outcomes["slow cable"]
     assert (outcome.result.ok, outcome.baud, outcome.port.baud, outcome.port.period_s) == (True, 230400, 230400, 0.5)
     assert "too many for 230400 baud, so it measures at 2 Hz" in outcome.result.warning
+
+
+def test_a_receiver_is_not_sent_to_a_rate_that_the_computers_port_lacks(monkeypatch):
+    def as_a_16550(descriptor, when, settings, set_port=termios.tcsetattr):
+        speed = settings[4] if settings[4] <= termios.B115200 else termios.B115200
+        set_port(descriptor, when, [*settings[:4], speed, speed, *settings[6:]])
+
+    monkeypatch.setattr(termios, "tcsetattr", as_a_16550)
+    outcome = asyncio.run(attempt(port_of("ubx", 115200), chunks=real_epochs(F9P, b"\xb5\x62\x02\x15")))
+    assert (outcome.result.ok, outcome.port.baud, outcome.port.period_s) == (True, 115200, 1)
+    assert "cannot run at 230400 baud" in outcome.result.warning
 
 
 @pytest.mark.parametrize("case", ["uart2", "m8 without ubx", "strict", "IPR1", "um980", "um982"])
