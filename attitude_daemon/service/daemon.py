@@ -293,7 +293,7 @@ def _start(name: str, run: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
 
 
 def _load_kernels(config: Config) -> None:
-    solver.warm_up(config.solver)
+    solver.warm_up(config.solver, motion=config.motion)
     detect.warm_up([antenna.protocol for antenna in config.antennas])
     if any(antenna.configure for antenna in config.antennas):
         importlib.import_module("drivers.setup")

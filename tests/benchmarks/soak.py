@@ -1,4 +1,4 @@
-"""A day of four antennas at 10 Hz, as bytes through decoders, aligner and solver, with random faults.
+"""A day of four antennas at 10 Hz, as bytes through the decoders and the daemon's loop, with random faults.
 
 python -m tests.benchmarks.soak [--hours 24] [--seed 0]
 """
@@ -18,10 +18,10 @@ from pathlib import Path
 from attitude_daemon.config import load_config
 from attitude_daemon.outputs.mqtt import to_json
 from attitude_daemon.pipeline import Pipeline
+from attitude_daemon.service.solving import SolvingLoop
 from attitude_daemon.simulate import ARRAYS, Scenario, Voyage
 from attitude_daemon.simulate.logs import antenna_tables
 from attitude_daemon.simulate.protocols import Transmitter
-from attitude_daemon.streams.aligner import Group
 from drivers.gpstime import WEEK_S
 from drivers.records import KeplerEphemeris
 from tests.benchmarks.latency import memory_mb
@@ -97,18 +97,18 @@ def arrivals(voyage, rng, tally):
 
 
 def solutions(pipeline, stream):
-    """What the daemon's loop does, by the simulated clock. Gives the time and the solution."""
-    intake = pipeline.intake
-    for now_s, antenna, data in stream:
-        items, source = [], intake.sources[antenna]
-        while (deadline_s := intake.aligner.deadline_s) <= now_s:
-            items += intake.poll(deadline_s)
-        items += [item for record in source.decoder.feed(data) for item in intake.add(source, record, now_s)]
-        for item in items:
-            solution = pipeline.take(item)
-            if isinstance(item, Group):
-                to_json([solution, pipeline.solver.take_events()])
-                yield now_s, solution
+    """The daemon's loop, by the simulated clock. Gives the time and the solution."""
+    now_s, published = 0.0, []
+    loop = SolvingLoop(pipeline, 1 / RATE_HZ, lambda solution, *_: published.append((now_s, solution)), lambda: now_s)
+    for arrives_s, antenna, data in stream:
+        while loop.due_s <= arrives_s:
+            loop.give_up_waiting(now_s := max(loop.due_s, now_s))
+        now_s, source = arrives_s, pipeline.intake.sources[antenna]
+        loop.deliver(source, source.decoder.feed(data), now_s)
+        for at_s, solution in published:
+            to_json([solution, pipeline.solver.take_events()])
+            yield at_s, solution
+        published.clear()
 
 
 def is_wrong(voyage, solution):

@@ -50,7 +50,8 @@ def _attitude(status: Status) -> Iterator[tuple[str, str]]:
     for axis, state in status.axes.items():
         angle_deg, sd_deg = getattr(solution, f"{axis}_deg", None), getattr(solution, f"{axis}_sd_deg", None)
         if angle_deg is None:
-            yield axis.capitalize(), "lost" if state == "lost" else "not fitted: antennas on one line cannot see it"
+            lost = "lost: the signals and antennas in use leave it too loose" if solution.valid else "lost"
+            yield axis.capitalize(), lost if state == "lost" else "not fitted: antennas on one line cannot see it"
             continue
         value = f"{round(angle_deg, 2) % 360:.2f} degrees true" if axis == "heading" else _signed(angle_deg, axis)
         spread = "" if sd_deg is None else f", +/- {sd_deg:.2f}"

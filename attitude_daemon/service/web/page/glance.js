@@ -76,7 +76,7 @@ export function showNumbers(solution, axes = {}) {
   setText("heading", bearing(solution.heading_deg, 1));
   setText("heading-sd", deviation(solution.heading_sd_deg, "° true"));
   for (const axis of ["pitch", "roll"]) {
-    const absent = axes[axis] === "not fitted" ? "not fitted" : "";
+    const absent = axes[axis] === "not fitted" ? "not fitted" : known(solution.heading_deg) ? "too loose" : "";
     setText(axis, signed(solution[`${axis}_deg`], 1, "°"));
     setText(`${axis}-sd`, deviation(solution[`${axis}_sd_deg`], "°", absent));
   }
