@@ -3,11 +3,15 @@
 import math
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from attitude_daemon.model.solution import Solution
 from drivers.gpstime import WEEK_S, calendar, leap_seconds
 
 #: Below this speed the course is noise.
 _STEERAGE_M_S = 0.2
+#: Heave that is less certain than this does a survey more harm than good.
+_WORST_HEAVE_SD_M = 0.2
 
 
 class Calendar:
@@ -26,9 +30,15 @@ class Calendar:
         time_utc = f"{self._prefix}{milliseconds // 1000:02d}.{milliseconds % 1000:03d}Z"
         return Solution(time_utc=time_utc, gps_week=week, gps_tow_s=microseconds / 1e6)
 
+    def moved(self, solution: Solution, gps_s: float) -> Solution:
+        """A copy at another time, with the leap seconds that its own time shows."""
+        leap_s = round((solution.gps_tow_s or 0.0) - float((solution.time_utc or "")[-7:-1])) % 60
+        stamp = self.solution_at(gps_s, leap_s)
+        return replace(solution, time_utc=stamp.time_utc, gps_week=stamp.gps_week, gps_tow_s=stamp.gps_tow_s)
 
-def put_place(solution: Solution, place: tuple[float, float, float, int], velocity_m_s: tuple[float, float]) -> None:
-    """Position, speed and course of the antenna that was located. The velocity, north and east, may be NaN."""
+
+def put_place(solution: Solution, place: tuple[float, float, float, int], velocity_m_s: Sequence[float]) -> None:
+    """Position, speed and course. The velocity is north and east. Either may be NaN."""
     (latitude, longitude, height_m, satellites), (north_m_s, east_m_s) = place, velocity_m_s
     solution.latitude_deg = _rounded(math.degrees(latitude), 1e8)
     solution.longitude_deg = _rounded(math.degrees(longitude), 1e8)
@@ -55,6 +65,17 @@ def put_angles(solution: Solution, angles: Sequence[float], sds: Sequence[float]
         )
     if rate is not None:
         solution.rate_of_turn_deg_s = _rounded(math.degrees(rate), 1e3)
+
+
+def clear_angles(solution: Solution) -> None:
+    solution.heading_deg = solution.pitch_deg = solution.roll_deg = solution.rate_of_turn_deg_s = None
+    solution.heading_sd_deg = solution.pitch_sd_deg = solution.roll_sd_deg = None
+
+
+def put_heave(solution: Solution, heave_m: float, sd_m: float) -> None:
+    """Nothing when it is NaN, or too loose."""
+    if sd_m < _WORST_HEAVE_SD_M and math.isfinite(heave_m):
+        solution.heave_m, solution.heave_sd_m = round(heave_m * 1e3) / 1e3, max(round(sd_m * 1e3), 1) / 1e3
 
 
 def _rounded(value: float, steps_per_unit: float) -> float | None:

@@ -1,0 +1,185 @@
+"""How far an antenna has moved since the last epoch, from the advance of its own carrier phase.
+
+For each satellite, with both ranges taken from one place and one ephemeris so that no change of either shows:
+
+    wavelength * advance = change of range and of the air's delays - direction @ step + change of clock + noise
+"""
+
+import math
+
+import numpy as np
+
+from attitude_daemon.core.maths.algebra import inverse, robust_fit
+from attitude_daemon.core.maths.arrays import Integers, Table
+from attitude_daemon.core.measure.arcs import BANDS
+from attitude_daemon.core.measure.position import ranging_keys, zenith_delays
+from attitude_daemon.core.measure.sky import SATELLITES, look
+from attitude_daemon.model.limits import MOST_ANTENNAS
+from drivers.jit import kernel
+from drivers.signals import SPEED_OF_LIGHT_M_S
+
+#: Epochs further apart than this cannot follow a wave of four seconds.
+LONGEST_INTERVAL_S = 2.1
+#: The errors of the summed steps are measured over these two times: within a wave, and over a few.
+QUICK_S, SLOW_S = 0.7, 12.0
+
+#: One antenna's step. Its variances are those of the sum of the steps, north, east and down.
+STEP = np.dtype(
+    [
+        ("antenna", "i8"),  # -1 when no step is known
+        ("ned_m", "f8", 3),
+        ("quick_m2", "f8", 3),  # of the errors that pass within QUICK_S
+        ("slow_m2", "f8", 3),  # of those that pass within SLOW_S, the quick ones included
+        ("lasting_m2", "f8"),  # what this step adds for good, when it is from Doppler
+    ]
+)
+ODOMETER = np.dtype(
+    [
+        ("gps_s", "f8"),
+        ("instants_gps_s", "f8", MOST_ANTENNAS),  # when each antenna last sampled
+        ("overshoots_m", "f8", (MOST_ANTENNAS, 3)),  # how far it moved between that epoch's instant and its own
+        ("velocities_m_s", "f8", (MOST_ANTENNAS, 3)),
+        ("doppler_s", "f8"),  # for how long the steps have come from Doppler
+        ("learnt_s", "f8"),
+        ("variances_m2", "f8", 3),  # at the zenith: of one advance, and of the quick and the slow sum
+        ("residuals", "f8", (SATELLITES, 4)),  # each satellite's time, drift in m/s, and quick and slow sum
+    ]
+)
+
+_FIRST_VARIANCES_M2 = (0.004**2, 0.003**2, 0.004**2)
+#: No receiver's advance is taken as better than this, and satellite clocks and the air add some every second.
+_FLOOR_M, _DRIFT_M_S = 0.001, 0.002
+_OUTLIER_DEVIATIONS = 5.0
+_FEWEST_SATELLITES = 5
+#: A step that is less certain than this downward could hide a slip of half a cycle.
+_WORST_SD_M = 0.06
+_LOWEST_SINE = 0.17
+#: A signal this much weaker than it should be has been bent round an edge.
+_BENT_DB = 6.5
+_NOISE_MEMORY_S = 30.0
+_DRIFT_MEMORY_S = 60.0
+_LONGEST_DOPPLER_S, _DOPPLER_SD_M_S, _JERK_M_S3 = 1.05, 0.1, 1.0
+_L1_WAVELENGTH_M = 0.1903
+
+
+def new_odometer() -> Table:
+    odometers = np.zeros(1, ODOMETER)
+    odometers["variances_m2"] = _FIRST_VARIANCES_M2
+    return odometers
+
+
+@kernel
+def find_step(
+    order: Integers,
+    epoch: int,
+    receivers: Table,
+    tracks: Table,
+    orbits: Table,
+    views: Table,
+    places: Table,
+    odometers: Table,
+    steps: Table,
+) -> None:
+    """Fill steps[0] from the first antenna in `order` that allows it. The other tables are `MeasurementModel`'s."""
+    place, odometer, step = places[0], odometers[0], steps[0]
+    interval_s = place.week_start_s + place.tow_s - odometer.gps_s
+    step.antenna, step.lasting_m2, standby = -1, 0.0, -1
+    rough_m, rough_limit_s = np.empty(3), _LONGEST_DOPPLER_S - odometer.doppler_s
+    for antenna in order:
+        receiver = receivers[antenna]
+        if receiver.step != epoch:
+            continue
+        instant_gps_s = receiver.tag_gps_s - receiver.clocks_m[0] / SPEED_OF_LIGHT_M_S
+        before_gps_s, odometer.instants_gps_s[antenna] = odometer.instants_gps_s[antenna], instant_gps_s
+        follows = 0 < interval_s <= LONGEST_INTERVAL_S and abs(instant_gps_s - before_gps_s - interval_s) < 0.03
+        follows &= abs(receiver.interval_s - interval_s) < 0.03
+        if follows and step.antenna < 0:
+            keys, times_s = ranging_keys(receiver, orbits), (before_gps_s, instant_gps_s)
+            if _fit_step(keys, times_s, tracks[antenna], orbits, views, place, odometer, step):
+                step.antenna = antenna
+        total_m_s = 0.0
+        for axis in range(3):
+            velocity_m_s, before_m_s = receiver.velocity_ned_m_s[axis], odometer.velocities_m_s[antenna, axis]
+            overshoot_m = velocity_m_s * (instant_gps_s - odometer.gps_s - interval_s)
+            overshoot_m, total_m_s = overshoot_m if abs(overshoot_m) < 50 else 0.0, velocity_m_s + before_m_s
+            if step.antenna == antenna:
+                step.ned_m[axis] += odometer.overshoots_m[antenna, axis] - overshoot_m
+            if standby < 0:
+                rough_m[axis] = total_m_s / 2 * interval_s
+            odometer.overshoots_m[antenna, axis], odometer.velocities_m_s[antenna, axis] = overshoot_m, velocity_m_s
+        if standby < 0 and follows and math.isfinite(total_m_s) and interval_s <= rough_limit_s:
+            standby = antenna
+    odometer.doppler_s = 0.0 if step.antenna >= 0 else odometer.doppler_s + abs(interval_s)
+    odometer.gps_s = place.week_start_s + place.tow_s
+    if step.antenna < 0 <= standby:
+        step.antenna = standby
+        step.lasting_m2 = _DOPPLER_SD_M_S**2 * interval_s + (_JERK_M_S3 * interval_s**3 / 12) ** 2
+        for axis in range(3):
+            step.ned_m[axis] = rough_m[axis]
+
+
+@kernel
+def _fit_step(
+    keys: Integers,
+    times_gps_s: tuple[float, float],
+    tracks: Table,
+    orbits: Table,
+    views: Table,
+    place: Table,
+    odometer: Table,
+    step: Table,
+) -> bool:
+    interval_s, (troposphere_m, ionosphere_m) = times_gps_s[1] - times_gps_s[0], zenith_delays(place)
+    design, values, weights = np.ones((len(keys), 4)), np.zeros(len(keys)), np.zeros(len(keys))
+    variance_m2 = odometer.variances_m2[0] + _FLOOR_M**2 + (_DRIFT_M_S * interval_s) ** 2
+    spare = views[:1].copy()
+    for row, key in enumerate(keys):
+        track, view, memory = tracks[key], spare[0], odometer.residuals[key // BANDS]
+        sine = -views[key // BANDS].direction_ned[2]
+        if not math.isfinite(track.advance_cycles) or sine < _LOWEST_SINE or track.fade_db > _BENT_DB:
+            continue
+        if abs(times_gps_s[1] - memory[0]) > _DRIFT_MEMORY_S:
+            memory[:] = 0.0
+        spare[0], dispersion = views[key // BANDS], (track.wavelength_m / _L1_WAVELENGTH_M) ** 2
+        values[row] = track.advance_cycles * track.wavelength_m - memory[1] * interval_s
+        for end, sign in enumerate((1.0, -1.0)):
+            tow_s = times_gps_s[end] - place.week_start_s
+            look(orbits[key // BANDS], view, place.week_start_s, tow_s, place.ecef_m, place.to_ned)
+            square = view.direction_ned[2] ** 2
+            air_m = troposphere_m / math.sqrt(0.002 + square)
+            air_m -= dispersion * ionosphere_m / math.sqrt(0.1 + 0.9 * square)
+            values[row] += sign * (view.range_m + air_m)
+            for axis in range(3 if end == 0 else 0):
+                design[row, axis] = -view.direction_ned[axis]
+        weights[row] = 1 / ((0.7 + 0.3 / sine**2) * variance_m2)
+    estimate = robust_fit(design, values, weights, np.zeros(4), _OUTLIER_DEVIATIONS)
+    normal, used = np.zeros((4, 4)), 0
+    for row in range(len(keys)):
+        used += weights[row] > 0
+        for first in range(4):
+            values[row] -= design[row, first] * estimate[first]
+            for second in range(4):
+                normal[first, second] += weights[row] * design[row, first] * design[row, second]
+    covariance = inverse(normal)
+    if used < _FEWEST_SATELLITES or not math.isfinite(estimate[0]) or not covariance[2, 2] < _WORST_SD_M**2:
+        # Perhaps the noise has grown. If the signals were merely few, it is learnt again in seconds.
+        odometer.variances_m2[0] = min(odometer.variances_m2[0] * (1.0 + 0.2 * interval_s * (used >= 5)), 0.015**2)
+        return False
+    odometer.learnt_s = min(odometer.learnt_s + interval_s, _NOISE_MEMORY_S)
+    # Few satellites show little of their errors.
+    gain, scale = interval_s / (odometer.learnt_s + 2.0) * min((used - 4) / 6, 1.0), variance_m2 / (used - 4)
+    for index in range(3):
+        odometer.variances_m2[index] *= 1 - gain
+    for row, key in enumerate(keys):
+        if weights[row] > 0:
+            memory = odometer.residuals[key // BANDS]
+            memory[0], memory[1] = times_gps_s[1], memory[1] + values[row] / _DRIFT_MEMORY_S
+            memory[2] = memory[2] * QUICK_S / (QUICK_S + interval_s) + values[row]
+            memory[3] = memory[3] * SLOW_S / (SLOW_S + interval_s) + values[row]
+            for index, error_m in enumerate((values[row], memory[2], memory[3])):
+                odometer.variances_m2[index] += gain * scale * weights[row] * error_m**2
+    for axis in range(3):
+        step.ned_m[axis], dilution = estimate[axis], covariance[axis, axis] / variance_m2
+        step.quick_m2[axis] = dilution * odometer.variances_m2[1]
+        step.slow_m2[axis] = dilution * odometer.variances_m2[2]
+    return True

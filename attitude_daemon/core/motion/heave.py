@@ -1,0 +1,125 @@
+"""Heave: a point's summed rises, less a mean level that drifts.
+
+    height = level + wave
+
+The level walks with the errors of the phase, and with the tide. The wave is a damped oscillator, so it has no power at
+long periods. A Kalman filter parts the two with far less phase error than a plain high-pass filter, the more gently
+the higher the sea.
+"""
+
+import math
+
+import numpy as np
+
+from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.motion.displacement import LONGEST_INTERVAL_S, SLOW_S
+from attitude_daemon.core.motion.kalman import observe, propagate, smooth
+from drivers.jit import kernel
+
+#: The level counts from the point's present height. The third state is the integral of the wave.
+_LEVEL, _DRIFT, _AREA, _WAVE = range(4)
+_SIZE = 4
+_MEASURED, _OUTPUT = 4, 6
+
+#: A period of nine seconds, broad enough for waves of 3 to 20.
+_WAVE_RAD_S, _DAMPING = 0.7, 0.3
+#: The RMS heave that is always allowed for, so that a wake in a calm is no surprise, and that assumed at first.
+_CALM_M, _FIRST_SEA_M = 0.1, 0.5
+_SEA_MEMORY_S = 40.0
+_FIRST_DRIFT_M_S = 0.002
+#: The least by which level and drift walk, per root second; what walks the level also bends its drift in this time.
+_LEVEL_WALK_M, _DRIFT_WALK_M_S, _BENDING_S = 0.001, 4e-5, 50.0
+#: The variance of a level of which nothing is known.
+_LOST_M2 = 100.0
+#: Heave is given once the level is this good, in metres or as a share of the sea, until it is three times worse.
+_SETTLED_M, _SETTLED_SHARE, _UNSETTLED = 0.04, 0.04, 3.0
+#: The model allows for long swell and a restless sky. Where the phases walk less than this many square metres a
+#: second, the settled level is better than the model says, down to this share of its variance.
+_RESTLESS_M2_S, _QUIET_SHARE = 6e-6, 0.05
+
+_MEMORY = np.dtype(
+    [
+        ("age_s", "f8"),
+        ("sea_m2", "f8"),  # the mean square of heave
+        ("least_m2", "f8"),  # the level's variance while nothing disturbs it
+        ("settled", "?"),
+    ]
+)
+
+
+class Heave:
+    """After each `follow`, `page` holds the epoch as `kalman.smooth` reads it."""
+
+    def __init__(self) -> None:
+        self.page = np.zeros((_OUTPUT + 1, _SIZE + 2))
+        self._state, self._covariance = np.zeros(_SIZE), np.diag([_LOST_M2, _FIRST_DRIFT_M_S**2, 0.0, 0.0])
+        self._memories = np.array([(0.0, _FIRST_SEA_M**2, _LOST_M2, False)], _MEMORY)
+
+    def follow(
+        self, interval_s: float, rise_m: float, quick_m2: float, slow_m2: float, lasting_m2: float
+    ) -> tuple[float, float, float]:
+        """The rise may be NaN; the variances are as in STEP.
+
+        Returns the heave, NaN until it has settled; its variance; and the share of the model's variance that is real.
+        """
+        arrays = (self._state, self._covariance, self.page, self._memories)
+        return _follow(interval_s, rise_m, quick_m2, slow_m2, lasting_m2, *arrays)
+
+
+def smoothed_heave(pages: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """From some epochs' pages and shares: heave, NaN where it is loose, and its variance."""
+    heaves_m, levels_m2 = smooth(pages, _SIZE, 1)[:, 0].T
+    limit_m2 = _UNSETTLED * max(_SETTLED_M**2, _SETTLED_SHARE**2 * float(np.mean(heaves_m**2)))
+    levels_m2 = abs(levels_m2)
+    return np.where(levels_m2 < limit_m2, heaves_m, np.nan), levels_m2 - (1 - shares) * levels_m2.min()
+
+
+@kernel
+def _follow(
+    interval_s: float,
+    rise_m: float,
+    quick_m2: float,
+    slow_m2: float,
+    lasting_m2: float,
+    state: Floats,
+    covariance: Floats,
+    page: Floats,
+    memories: Table,
+) -> tuple[float, float, float]:
+    memory, known = memories[0], math.isfinite(rise_m) and 0 < interval_s <= LONGEST_INTERVAL_S
+    step_s, sea_m2 = min(abs(interval_s), 60.0), memory.sea_m2 + _CALM_M**2
+    kept = 1 / (1 + 2 * _DAMPING * _WAVE_RAD_S * step_s) if known else 0.0
+    page[_LEVEL, _LEVEL], page[_LEVEL, _DRIFT], page[_DRIFT, _DRIFT] = 1.0 * known, step_s * known, 1.0
+    page[_WAVE, _AREA], page[_WAVE, _WAVE] = -kept * _WAVE_RAD_S**2 * step_s, kept
+    page[_AREA, _AREA], page[_AREA, _WAVE] = known + step_s * page[_WAVE, _AREA], step_s * kept
+    state[_LEVEL] = state[_LEVEL] + step_s * state[_DRIFT] - rise_m if known else 0.0
+    state[_WAVE] = page[_WAVE, _AREA] * state[_AREA] + kept * state[_WAVE]
+    state[_AREA] = state[_AREA] * known + step_s * state[_WAVE]
+    propagate(covariance, page, len(state))
+    walk_m2_s = 2 * max(slow_m2 - quick_m2, 0.0) / SLOW_S
+    if covariance[_DRIFT, _DRIFT] < _FIRST_DRIFT_M_S**2:
+        covariance[_DRIFT, _DRIFT] += (walk_m2_s / _BENDING_S**2 + _DRIFT_WALK_M_S**2) * step_s
+    if known:
+        push_m2 = 4 * _DAMPING * _WAVE_RAD_S * sea_m2 * step_s * kept**2
+        covariance[_LEVEL, _LEVEL] += (walk_m2_s + _LEVEL_WALK_M**2) * step_s + lasting_m2
+        covariance[_AREA, _AREA] += push_m2 * step_s**2
+        covariance[_WAVE, _WAVE] += push_m2
+        covariance[_WAVE, _AREA] = covariance[_AREA, _WAVE] = covariance[_AREA, _WAVE] + push_m2 * step_s
+    else:
+        covariance[_LEVEL, _LEVEL], covariance[_WAVE, _WAVE] = _LOST_M2, sea_m2
+        covariance[_AREA, _AREA] = sea_m2 / _WAVE_RAD_S**2
+    page[_MEASURED, _LEVEL] = page[_MEASURED, _WAVE] = 1.0
+    observe(covariance, state, page, len(state), 0.0, quick_m2 + 1e-6)
+    level_m2 = covariance[_LEVEL, _LEVEL]
+    for index in range(_SIZE):
+        page[_OUTPUT, index] = -covariance[_LEVEL, index]
+    page[_OUTPUT, _SIZE], page[_OUTPUT, _SIZE + 1] = -state[_LEVEL], level_m2
+    if known:
+        memory.age_s = min(memory.age_s + step_s, _SEA_MEMORY_S)
+        memory.sea_m2 += (state[_WAVE] ** 2 - memory.sea_m2) * step_s / (memory.age_s + 3.0)
+    memory.least_m2 = min(level_m2, memory.least_m2 * (1 + step_s / _SEA_MEMORY_S))
+    limit_m2 = max(_SETTLED_M**2, _SETTLED_SHARE**2 * memory.sea_m2) * (_UNSETTLED**2 if memory.settled else 1.0)
+    memory.settled = known and level_m2 < limit_m2
+    share = _QUIET_SHARE + 1.1 * walk_m2_s / (walk_m2_s + _RESTLESS_M2_S)
+    variance_m2 = level_m2 - (1 - share) * memory.least_m2 + quick_m2
+    return -state[_LEVEL] if memory.settled else np.nan, variance_m2, share

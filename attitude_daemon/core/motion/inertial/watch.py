@@ -1,0 +1,119 @@
+"""Whether the antennas bear the inertial filter out."""
+
+import math
+
+import numpy as np
+
+from attitude_daemon.core.maths.algebra import dot3, variance_along
+from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.motion.inertial.filter import FIRST_SDS
+from attitude_daemon.core.motion.inertial.strapdown import ASKEW, DELAY, GAIN, LEVER, MULTIPATH, RATE_OFFSET, SIZE
+from drivers.jit import kernel
+
+#: What the sensor does wrong, by the number that `review` gives.
+FAULTS = (
+    None,
+    "has jumped or run away in a gyro's offset",
+    "turns otherwise than the antennas: a gyro's offset may have jumped or run away",
+    "moves otherwise than the antennas: an offset may have jumped or run away",
+    "reads several per cent high or low: check its units and range",
+    "lies more than 12 degrees from its `axes`",
+    "moves as if it were far from its `position`",
+    "has times that are more than 0.4 s out",
+)
+_SHIFTED, _TURNS, _MOVES, _SCALED = 1, 2, 3, 4
+
+#: For one run of the filter. Scores are recent means, in deviations.
+WATCH = np.dtype(
+    [
+        ("fix_gps_s", "f8"),
+        ("fix_scores", "f8", 3),  # about a SIGHTING's directions
+        ("gaps", "f8", 3),
+        ("unexplained", "f8", 3),  # the variance that those gaps add
+        ("lasting", "f8", 3),  # and that of the fixes' lasting errors
+        ("phase_scores", "f8", 3),
+        ("worst_score", "f8"),
+        ("trusted", "?"),
+        ("offsets", "f8", 3),  # of the gyros, as they have lately been
+    ]
+)
+
+#: Disagreements are averaged over this long, and over three epochs at least: one bad epoch is the signals' fault.
+_MEMORY_S, _MOST_GAIN = 1.0, 0.3
+#: In deviations: the most that one epoch counts, the mean at which the sensor is dropped, and that up to which all
+#: is well.
+_CLIP, _LIMIT, HARMLESS = 6.0, 3.5, 1.5
+#: Warming moves a gyro's offset by far less than this within a minute.
+_OFFSET_SHIFT_RAD_S, _OFFSET_MEMORY_S = math.radians(0.1), 60.0
+_DEVIATIONS = 4.0
+#: This share of the fixes' variance lasts for many minutes, and is taken for part of the sensor's mounting.
+_LASTING_SHARE = 0.07
+
+
+@kernel
+def review(
+    gps_s: float,
+    carried_score: float,
+    sightings: Table,
+    phase_scores: Floats,
+    states: Table,
+    covariance: Floats,
+    watches: Table,
+) -> int:
+    """Take in how this epoch's fix, carried heading and step compared with the filter; NaN for those that are absent.
+
+    Returns an index into FAULTS.
+    """
+    watch, sighting, state, fault = watches[0], sightings[0], states[0], 0
+    gain = min(state.interval_s / _MEMORY_S, _MOST_GAIN)
+    # After a spell without fixes, the first one's gap counts in full.
+    gap_gain, watch.worst_score = 1 - math.exp(-abs(gps_s - watch.fix_gps_s) / _MEMORY_S), 0.0
+    for index in range(GAIN, SIZE):
+        if abs(state.values[index]) > _DEVIATIONS * max(FIRST_SDS[index], 0.01):
+            fault = _SCALED + (index >= ASKEW) + (index >= LEVER) + (index >= DELAY)
+    for axis in range(3):
+        score = carried_score if axis == 1 else np.nan
+        if axis < sighting.count:
+            score, watch.fix_gps_s = sighting.gaps[axis] / math.sqrt(sighting.variances[axis]), gps_s
+            watch.gaps[axis] += gap_gain * (sighting.gaps[axis] - watch.gaps[axis])
+            watch.unexplained[axis] = max(watch.gaps[axis] ** 2 - HARMLESS**2 * sighting.variances[axis], 0.0)
+            north, east, down = sighting.directions[axis]
+            lasting = _LASTING_SHARE * variance_along(sighting.covariance, north, east, down)
+            watch.lasting[axis] += (lasting - watch.lasting[axis]) * (
+                min(state.interval_s / _OFFSET_MEMORY_S, 1.0) if watch.trusted else 1.0
+            )
+        elif sighting.count:
+            watch.fix_scores[axis] = watch.unexplained[axis] = 0.0
+        watch.fix_scores[axis] = _averaged(watch.fix_scores[axis], score, gain)
+        watch.phase_scores[axis] = _averaged(watch.phase_scores[axis], phase_scores[axis], gain)
+        watch.worst_score = max(watch.worst_score, abs(watch.fix_scores[axis]), abs(watch.phase_scores[axis]))
+        own = RATE_OFFSET + axis
+        shift = state.values[own] - watch.offsets[axis]
+        watch.offsets[axis] += shift * (min(state.interval_s / _OFFSET_MEMORY_S, 1.0) if watch.trusted else 1.0)
+        if watch.trusted and abs(shift) > _OFFSET_SHIFT_RAD_S + _DEVIATIONS * math.sqrt(covariance[own, own]):
+            fault = _SHIFTED
+        elif abs(watch.fix_scores[axis]) > _LIMIT or abs(state.values[MULTIPATH + axis]) > _DEVIATIONS:
+            fault = _TURNS
+        elif abs(watch.phase_scores[axis]) > _LIMIT:
+            fault = _MOVES
+    return fault
+
+
+@kernel
+def _averaged(mean: float, score: float, gain: float) -> float:
+    return mean + gain * (min(max(score, -_CLIP), _CLIP) - mean) if math.isfinite(score) else mean
+
+
+@kernel
+def allowances(to_angles: Floats, variances: Floats, sightings: Table, watches: Table) -> Floats:
+    """What the disagreement adds to the variances of heading, pitch and roll."""
+    watch, added = watches[0], np.zeros(3)
+    # The track bends away from the phase's when a tilt is wrong.
+    bending = max(abs(watch.phase_scores[0]), abs(watch.phase_scores[1]), HARMLESS) / HARMLESS
+    for angle in range(3):
+        added[angle] = variances[angle] * (bending**4 - 1) * (angle > 0)
+        for index in range(3):
+            added[angle] += dot3(to_angles[angle], sightings[0].directions[index]) ** 2 * (
+                watch.unexplained[index] + watch.lasting[index]
+            )
+    return added

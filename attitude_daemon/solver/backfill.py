@@ -1,0 +1,104 @@
+"""Fixes for the epochs before a fix, from its integers carried back along unbroken phase."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from attitude_daemon.core.fit.adjustment import (
+    ADJUSTMENT,
+    PASSED,
+    TOO_FEW_SIGNALS,
+    WEAK_GEOMETRY,
+    WORST_POSITION_SD_M,
+    adjust,
+)
+from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.measure.measurement import Measurement
+from attitude_daemon.core.motion.tilt import LEVEL
+from attitude_daemon.core.search.continuity import carry
+from attitude_daemon.model.reasons import Reason
+from attitude_daemon.model.solution import Solution
+from attitude_daemon.solver.fusion import Fix, Moment
+
+#: No more epochs than this wait for a fix.
+_MOST_WAITING = 3000
+#: Integers are carried back only once they have given fixes for this long, and this many.
+_PROOF_S, _PROOF_FIXES = 3.0, 3
+#: With fewer checks than this a slip could hide, and a signal may be blamed only with the second number.
+_FEWEST_CHECKS, _CHECKS_TO_BLAME = 4, 7
+_CHI_SQUARE_RATIO = 2.5
+#: Only the integers were wanting. Any other reason is one that later epochs do not answer.
+_OPEN_REASONS = (Reason.AMBIGUOUS, Reason.NO_CANDIDATE)
+
+
+@dataclass(slots=True)
+class Kept:
+    """One epoch, in copies of its own."""
+
+    solution: Solution
+    moment: Moment
+    measurement: Measurement | None
+
+
+def backfilled(epochs: Iterable[Kept], body: Body) -> Iterator[Kept]:
+    """The same epochs in the same order."""
+    waiting: list[Kept] = []
+    fixes = 0
+    for epoch in epochs:
+        fixes = 0 if epoch.moment.fix is None else fixes + 1
+        if fixes and not waiting:
+            yield epoch
+            continue
+        waiting.append(epoch)
+        if fixes >= _PROOF_FIXES and epoch.moment.gps_s - waiting[-min(fixes, len(waiting))].moment.gps_s >= _PROOF_S:
+            _fill(waiting, body)
+            yield from waiting
+            waiting = []
+        elif len(waiting) > _MOST_WAITING:
+            yield waiting.pop(0)
+    yield from waiting
+
+
+def _fill(epochs: list[Kept], body: Body) -> None:
+    """The last epoch has the fix."""
+    anchor, later = epochs[-1].moment.fix, epochs[-1].measurement
+    if anchor is None or anchor.integers is None or later is None:
+        return
+    integers, shapes = anchor.integers, (body.positions_m, body.variance_m2, body.configured_m)
+    for epoch in reversed(epochs[:-1]):
+        if (own := epoch.measurement) is None:
+            continue
+        carried, results = (
+            carry(own.signals, own.cells, later.signals, later.cells, integers)[0],
+            np.zeros(1, ADJUSTMENT),
+        )
+        squares = adjust(own.signals, own.cells, carried, *shapes, body.configured_variance_m2, LEVEL, results)[0]
+        result, freedom = results[0], results[0]["freedom"]
+        if result["verdict"] in (TOO_FEW_SIGNALS, WEAK_GEOMETRY) or freedom < _FEWEST_CHECKS:
+            continue
+        fits = result["verdict"] == PASSED and result["chi_square"] < _CHI_SQUARE_RATIO * (freedom + 2)
+        if not fits or (result["outliers"] and freedom < _CHECKS_TO_BLAME):
+            return
+        if result["outliers"]:
+            carried[np.isnan(squares)] = np.nan
+            integers, later = carried, own
+        if epoch.moment.fix is None and (epoch.solution.reason or "").startswith(_OPEN_REASONS):
+            _publish(epoch, _fix_like(anchor, result), epochs[-1].solution.confidence)
+
+
+def _fix_like(anchor: Fix, result: np.void) -> Fix:
+    """With whatever the solver added to the anchor's deviations, and without the tilts if they are loose."""
+    added = np.nan_to_num(np.square(anchor.sds) - anchor.adjustment["sds"] ** 2).clip(0.0)
+    angles, loose = result["angles"].tolist(), math.hypot(*result["placement_m"]) > WORST_POSITION_SD_M
+    for axis in (1, 2):
+        if loose or axis == result["unseen"]:
+            angles[axis] = math.nan
+    return Fix(angles, np.sqrt(result["sds"] ** 2 + added).tolist(), result)
+
+
+def _publish(epoch: Kept, fix: Fix, confidence: float | None) -> None:
+    solution, result, epoch.moment = epoch.solution, fix.adjustment, epoch.moment._replace(fix=fix, carried=None)
+    solution.satellites, solution.antennas = int(result["satellites"]), int(result["antennas"])
+    solution.length_error_m, solution.confidence = round(float(result["length_error_m"]), 4), confidence
