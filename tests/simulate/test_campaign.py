@@ -12,7 +12,7 @@ from tests.benchmarks.campaign.__main__ import main
 from tests.benchmarks.campaign.draw import draw
 from tests.benchmarks.campaign.judge import fits_when_turned, judge
 from tests.benchmarks.campaign.play import play
-from tests.benchmarks.campaign.trial import Aboard, LinkFault, Trial
+from tests.benchmarks.campaign.trial import Aboard, Aid, LinkFault, Trial
 
 TURNING = Scenario(duration_s=20.0, rate_hz=2.0, motion=Motion(turn_rate_deg_s=0.0, steady_turn_deg_s=3.0))
 
@@ -72,6 +72,15 @@ def test_a_hidden_mistake_excuses_only_the_heading_that_it_explains(mistake):
     trial = Trial(replace(TURNING, **mistake))
     assert (verdict(trial).misleading, verdict(trial).hidden.total() > 30) == (0, True)
     assert verdict(trial, 30.0).misleading > 30
+
+
+def test_a_sensors_drift_is_excused_only_while_nothing_could_show_it():
+    scenario = replace(TURNING, duration_s=70.0, motion=Motion(), outage_period_s=70.0, outage_s=25.0)
+    drifting = Aid(sentence="HDT", offset_deg=2.0, fault="runaway", start_s=47.0, size=0.5)
+    played = play(alone := Trial(scenario, Aboard(aids=[drifting])))
+    assert (judge(alone, played).misleading, judge(alone, played).hidden.total() > 0) == (0, True)
+    for aids in ([drifting, Aid(sentence="HDT")], [replace(drifting, start_s=30.0)]):
+        assert judge(Trial(scenario, Aboard(aids=aids)), played).misleading > 0
 
 
 def test_which_mistakes_the_shape_reveals():
