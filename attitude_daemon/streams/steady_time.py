@@ -9,8 +9,10 @@ import math
 
 #: Seconds a second: the tolerance of a cheap crystal.
 _DRIFT = 1e-4
-#: At first, and after so long without a fix, the arrivals are averaged with this time constant for so long with one.
-_FORGOTTEN_S, _AVERAGING_S, _LEARNING_S = 300.0, 0.5, 2.0
+#: The first seconds of fixed epochs set the offset, as an average with this time constant.
+_LEARNING_S, _AVERAGING_S = 2.0, 0.5
+#: After so long without a fix the crystal may have drifted by 30 ms, and the offset is learnt afresh.
+_FORGOTTEN_S = 300.0
 #: No fresh epoch is so far behind the promptest: GPS time itself has stepped, or the computer was suspended.
 _STEP_S = 1.0
 
