@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from attitude_daemon.check.finding import Finding
 from attitude_daemon.config import Config
-from attitude_daemon.config.motion import UNIT_VECTORS, ImuSettings
+from attitude_daemon.config.motion import ImuSettings
+from attitude_daemon.model.motion import UNIT_VECTORS
 from drivers.errors import InputError
 from drivers.inertial.clock import SensorClock
 from drivers.inertial.port import SensorPort, sample_sensor, why_no_samples

@@ -11,18 +11,9 @@ from msgspec.structs import force_setattr
 
 from attitude_daemon.config.antenna import Position
 from attitude_daemon.config.bridge import Baud
-from attitude_daemon.model.motion import Direction
+from attitude_daemon.model.motion import UNIT_VECTORS, Axes
 from drivers.sources import tcp_address
 
-#: Forward, starboard, down.
-UNIT_VECTORS: dict[Direction, tuple[int, int, int]] = {
-    "forward": (1, 0, 0),
-    "aft": (-1, 0, 0),
-    "starboard": (0, 1, 0),
-    "port": (0, -1, 0),
-    "down": (0, 0, 1),
-    "up": (0, 0, -1),
-}
 #: Longer than any ship.
 _FURTHEST_M = 500.0
 
@@ -38,7 +29,7 @@ class VesselSettings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_f
 class ImuSettings(msgspec.Struct, kw_only=True, frozen=True, forbid_unknown_fields=True):
     source: str  #: a serial device, tcp://host:port, iio:deviceN, an antenna's own source, or a recorded file
     position: Position
-    axes: tuple[Direction, Direction, Direction]  #: where its x, y and z point
+    axes: Axes  #: where its x, y and z point
     protocol: Literal["auto", "ubx", "xsens", "vectornav", "witmotion"] = "auto"
     baud: Baud | None = None  #: None finds it by listening
     configure: bool = False
@@ -77,7 +68,7 @@ def _check_point(key: str, point_m: Position) -> None:
         raise ValueError(f"{key}: {distance_m:.4g} m off, and the limit is {_FURTHEST_M:g} m; is it given in metres?")
 
 
-def _check_axes(axes: tuple[Direction, Direction, Direction]) -> None:
+def _check_axes(axes: Axes) -> None:
     x, y, z = (UNIT_VECTORS[axis] for axis in axes)
     third = (x[1] * y[2] - x[2] * y[1], x[2] * y[0] - x[0] * y[2], x[0] * y[1] - x[1] * y[0])
     if not any(third):

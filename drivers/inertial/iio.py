@@ -203,7 +203,7 @@ def _device_with(quantity: str, named: Path) -> Path:
 def _cause(error: Exception) -> str:
     number, path = getattr(error, "errno", None), getattr(error, "filename", None)
     if number in (errno.EACCES, errno.EPERM, errno.EROFS):
-        return f"permission denied for {path or 'its settings'}: see the udev rule in the manual's inertial-sensors.md"
+        return f"permission denied for {path or 'its settings'}: use sudo, or `attitude install` for the service"
     if number == errno.EBUSY:
         return "in use by another program, such as the attitude service or iio-sensor-proxy"
     if number == errno.EINVAL:

@@ -115,7 +115,7 @@ class _Table:
                 if end > start:
                     yield from self._batches(block[start:end], self._number + start + 1)
                 if end < len(block) and (step := _STEP.fullmatch(block[end])):
-                    yield Step(float(step[2]), step[1] == "idle")
+                    yield from self._step(Step(float(step[2]), step[1] == "idle"))
                 start = end + 1
             self._number += len(block)
             self._refuse_over(100 + self._good)
@@ -124,6 +124,13 @@ class _Table:
             raise InputError(self._first_blank)
         if self._bad:
             _log.warning("%s; rows left out: %d", ascii(self._first_fault)[1:-1], self._bad)
+
+    def _step(self, step: Step) -> Iterator[Samples | Step]:
+        """A step bears out a jump as the next row would, so that the row keeps its place before it."""
+        if (row := self._after_jump) is not None and abs(step.gps_s - row[0]) <= JUMP_S:
+            self._after_jump, self._last_gps_s = None, row[0]
+            yield row.copy().view(INERTIAL_SAMPLE)
+        yield step
 
     def _batches(self, lines: list[str], first: int) -> Iterator[Samples]:
         values, numbers = self._plain_values(lines), list(range(first, first + len(lines)))

@@ -3,7 +3,8 @@ import itertools
 import pytest
 
 from attitude_daemon.config import load_config
-from attitude_daemon.config.motion import UNIT_VECTORS, ImuSettings
+from attitude_daemon.config.motion import ImuSettings
+from attitude_daemon.model.motion import UNIT_VECTORS
 from drivers.errors import InputError
 
 ANTENNAS = "".join(f"[[antenna]]\nname = 'a{n}'\nsource = '/dev/gnss{n}'\nposition = [{n}, 0, 0]\n" for n in (0, 1))

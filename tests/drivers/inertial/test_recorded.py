@@ -13,8 +13,8 @@ from attitude_daemon.simulate.inertial_wire import ENCODERS
 from drivers.errors import InputError
 from drivers.inertial import ublox
 from drivers.inertial.recorded import read_samples
-from drivers.inertial.samples import as_columns
-from drivers.inertial.table import HEADER, as_written, rows_of
+from drivers.inertial.samples import Step, as_columns
+from drivers.inertial.table import HEADER, as_written, row_of_step, rows_of
 from tests.drivers.inertial.damage import START_GPS_S, check_file, damaged, seeds, steady_samples
 from tests.support import shared
 
@@ -55,6 +55,14 @@ def scaled(rate=1.0, force=1.0, samples=SAMPLES):
 )
 def test_a_table_is_read_exactly_however_it_was_saved(read, content, caplog):
     assert (read(content) == as_columns(SAMPLES)).all() and not caplog.text
+
+
+def test_the_first_sample_after_a_gap_keeps_its_place_before_a_step(tmp_path):
+    steps = [Step(START_GPS_S + 0.01, idle=False), Step(START_GPS_S + 5.01, idle=True)]
+    rows = [rows_of(SAMPLES[:1]), row_of_step(steps[0]), rows_of(SAMPLES[500:501]), row_of_step(steps[1])]
+    (tmp_path / "imu.csv").write_bytes(HEADER + b"".join(rows))
+    first, first_step, second, second_step = read_samples(tmp_path / "imu.csv")
+    assert [first_step, second_step] == steps and first == SAMPLES[:1] and second == SAMPLES[500:501]
 
 
 def test_titles_may_state_other_units(read):
