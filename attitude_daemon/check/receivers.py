@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from attitude_daemon.check.finding import Finding
 from attitude_daemon.check.foreign import how_it_is_mangled, what_it_is
 from attitude_daemon.check.listen import MOST_FILE_BYTES, Hearing
+from attitude_daemon.check.signs import opposite_phase, opposite_signs
 from attitude_daemon.config import Antenna
 from drivers import gpsd
 from drivers.baud import SAFE_LOAD, line_load, sufficient_baud
@@ -153,6 +154,13 @@ def _judge_antenna(antenna: Antenna, hearing: Hearing) -> Iterator[Finding]:
     else:
         lack = f"carrier phase on {with_phase} satellites, of {FEWEST_SATELLITES} needed"
         yield Finding("problem", f"{who}{lack}: check the antenna, its cable and its view of the sky")
+    phase, doppler = opposite_signs([epoch for epoch, _ in heard.recent])
+    if phase:
+        yield Finding("problem", who + opposite_phase(phase))
+    if doppler:
+        yield Finding(
+            "warning", f"{who}the Doppler on {', '.join(doppler)} has the opposite sign, which is allowed for"
+        )
     if (strongest_dbhz := heard.strongest_dbhz()) is not None and strongest_dbhz < _WEAK_DBHZ:
         yield Finding("warning", f"{who}the best signal has only {strongest_dbhz:.0f} dB-Hz: check the antenna's cable")
 

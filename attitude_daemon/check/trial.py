@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from msgspec.structs import replace
 
-from attitude_daemon.check.finding import Finding
+from attitude_daemon.check.finding import Finding, Level
 from attitude_daemon.check.stream import MOST_KEPT_EPOCHS
 from attitude_daemon.check.tally import Tally
 from attitude_daemon.config import CLOSEST_M, Config
@@ -48,7 +48,8 @@ def judge_trial(config: Config, items: Sequence[Item], is_live: bool) -> Iterato
     longer = "; listen longer, with --seconds 60" * is_live
     if not (searched := _searched(tally)):
         cause = (tally.main_reason() or "").partition(": ")[2].partition(";")[0]
-        yield Finding("ok", f"the positions are not tried: {cause or 'no epochs are shared'}{longer}")
+        level: Level = "ok" if is_live else "warning"
+        yield Finding(level, f"the positions are not tried: {cause or 'no epochs are shared'}{longer}")
     elif fault := _fault(config, items, tally):
         yield Finding("problem", fault)
     elif tally.fixed:
@@ -56,7 +57,8 @@ def judge_trial(config: Config, items: Sequence[Item], is_live: bool) -> Iterato
     else:
         cure = "; if that lasts under open sky, measure the positions with attitude survey"
         yield Finding("warning", f"no fix in {searched} epochs ({tally.main_reason()}){longer}{cure}")
-    yield from (Finding("warning", words) for words in tally.warnings())
+    # A wrong sign has been named at its source.
+    yield from (Finding("warning", words) for words in tally.warnings() if "has the opposite sign" not in words)
 
 
 def fault_of_installation(config: Config, items: Sequence[Item]) -> str | None:

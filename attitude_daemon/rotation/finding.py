@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from attitude_daemon.check.trial import Item
-from attitude_daemon.check.twins import twins_among
+from attitude_daemon.check.vetting import Vetting
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.maths.frames import euler_angles
 from attitude_daemon.core.measure.arcs import signal_name
@@ -78,12 +78,10 @@ def find(
 
 def _vetted(names: Sequence[str], items: Iterable[Item]) -> Iterator[Item]:
     """Without empty epochs. Raises Spoilt for streams that would give no direction, or a wrong one."""
-    compared = False
+    vetting = Vetting(names)
     for item in items:
-        if isinstance(item, list) and not compared and all(item):
-            compared = True
-            if twins := twins_among(names, item):
-                raise Spoilt(twins)
+        if isinstance(item, list) and (fault := vetting.fault(item)):
+            raise Spoilt(fault)
         if not isinstance(item, list) or any(item):
             yield item
 

@@ -8,11 +8,13 @@ import pytest
 
 from attitude_daemon.check import starter
 from attitude_daemon.check.foreign import what_it_is
+from attitude_daemon.check.signs import opposite_signs
 from attitude_daemon.simulate import Scenario
-from drivers.records import HALF_CYCLE_DOUBT
-from tests.check.recordings import in_unit, record
+from drivers.records import HALF_CYCLE_DOUBT, Epoch
+from tests.check.recordings import in_unit, negating, record
 from tests.check.report import check
 from tests.commissioning.commands import attitude
+from tests.drivers.rinex.reading import read
 from tests.support import shared
 
 SHORT = Scenario(duration_s=20, rate_hz=1)
@@ -88,6 +90,35 @@ def test_an_output_aimed_at_no_device(tmp_path, target, words):
     config.write_text(config.read_text() + f'[[output]]\ntarget = "{target}"\n')
     (problem,) = problems(config)
     assert problem.startswith("output 1: ") and words in problem
+
+
+@pytest.mark.parametrize(
+    ("column", "line"),
+    [
+        ("phase_cycles", "problem the carrier phase on E1, G1 has the opposite sign"),
+        ("doppler_hz", "warning the Doppler on E1, G1 has the opposite sign"),
+    ],
+)
+def test_an_opposite_sign_is_named_once_for_each_receiver(tmp_path, column, line):
+    report = check(record(tmp_path, Scenario(duration_s=2), negating(column))[1])
+    assert line in report.sections["antenna1"] and report.text.count("opposite sign") == 2
+
+
+def test_no_other_command_is_misled_by_opposite_phase(tmp_path, capsys):
+    _, config = record(tmp_path, SHORT, negating("phase_cycles"))
+    turns = "".join(f"[[window]]\nstart = {n * 6}\nend = {n * 6 + 4}\nazimuth_deg = {n * 60}\n" for n in range(3))
+    (tmp_path / "plan.toml").write_text(turns)
+    for words in (("survey", "--output", "-"), ("rotate", "--plan", tmp_path / "plan.toml")):
+        code, printed = attitude(capsys, *words, "--config", config)
+        assert code == 1 and "has the opposite sign" in printed
+
+
+def test_real_receivers_signs():
+    def signs(name):
+        return opposite_signs([one for one in read(shared(f"captures/{name}")) if isinstance(one, Epoch)][-50:])
+
+    assert signs("ubx/ubx_20080526.ubx") == signs("novatel-oem4/oemv_200911218.gps") == ([], [])
+    assert signs("rtcm3/ublox-zed-f9t-rtcm3.log") == ([], ["E1", "E7", "G1", "G2", "R1", "R2"])
 
 
 MANGLINGS = {

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from attitude_daemon.check.twins import twins_among
+from attitude_daemon.check.vetting import Vetting
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.measure.measurement import Measurement, MeasurementModel
 from attitude_daemon.model.settings import SolverSettings
@@ -39,6 +39,7 @@ class Sampler:
         self.problem = "no measurements came"
         self._model = MeasurementModel(len(names), _SPAN_M, settings)
         self._model.channel_biases.assume_like_receivers(True)
+        self._vetting = Vetting(self.names)
         self._spacing_s, self._taken_gps_s = _CLOSEST_S, -math.inf
 
     def add(self, item: Ephemeris | list[Epoch | None]) -> None:
@@ -52,9 +53,8 @@ class Sampler:
             if self._model.step == 0:
                 self.problem = f"no measurements from {', '.join(absent)} at the times of the others"
             return
-        # Until a sample shows that the receivers are distinct.
-        if not self.samples and (twins := twins_among(self.names, item)):
-            self.problem = twins
+        if fault := self._vetting.fault(item):
+            self.samples, self.problem = [], fault
             return
         measurement = self._model.measure(item)
         if (missing := what_is_missing(self.names, self._model, measurement)) or measurement is None:
