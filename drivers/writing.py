@@ -64,8 +64,9 @@ def check_output(path: Path | str, kind: Kind | None = None, inputs: Inputs = ()
     folder = Path(os.path.realpath(path)).parent
     if os.path.isdir(path):
         raise InputError(f"--output: {path} is a folder; give a file name")
-    for read, place in itertools.product(() if force else filter(None, inputs), (path, folder)):
-        if os.path.exists(read) and os.path.exists(place) and os.path.samefile(read, place):
+    places: list[Path | str] = [] if force else [path, folder]
+    for read, place in itertools.product(inputs, places):
+        if read and os.path.exists(read) and os.path.exists(place) and os.path.samefile(read, place):
             raise InputError(f"--output: {path} would overwrite or join an input, {read}; give another name")
     if is_stream(path):
         if Path(path).is_block_device() and not force:

@@ -21,14 +21,9 @@ Force = Annotated[bool, typer.Option("--force", help="Replace the output whateve
 
 def inputs_of(config: Config) -> list[Path | str]:
     mqtt = config.mqtt
-    others = (
-        config.imu.source if config.imu else None,
-        mqtt.password_file,
-        mqtt.ca_file,
-        mqtt.cert_file,
-        mqtt.key_file,
-    )
-    return [config.path, *config.sources, *config.ephemeris.files, *filter(None, others)]
+    secrets = filter(None, (mqtt.password_file, mqtt.ca_file, mqtt.cert_file, mqtt.key_file))
+    sources = [*config.sources, config.imu.source] if config.imu else list(config.sources)
+    return [config.path, *sources, *config.ephemeris.files, *secrets]
 
 
 def refuse_inputs(output: Path, inputs: Inputs) -> None:

@@ -54,7 +54,8 @@ def load_config(path: Path | str, need_positions: bool = True, need_files: bool 
 
 def _resolved(folder: Path, text: str) -> str:
     text = text.strip()
-    return text if "://" in text or text.startswith("iio:") or not text else str(folder / os.path.expanduser(text))
+    is_path = text and "://" not in text and not text.startswith("iio:") and "\0" not in text
+    return str(folder / os.path.expanduser(text)) if is_path else text
 
 
 def _fill_in(tables: dict[str, Any], path: Path, folder: Path) -> None:

@@ -34,7 +34,8 @@ _LEAST_BOW_SDS = 4.0
 _LEAST_ANGLE_BETWEEN_AXES = math.radians(15.0)
 _WORST_DISPLACEMENT_SD_M = 0.05
 _SPARE_DIFFERENCES = 10
-_WORST_SHAPE_M = 0.05
+#: What a tape may add to the error of a direction, and the greatest tilt that a pedestal starts from.
+_WORST_SHAPE_M, _STEEPEST = 0.05, math.radians(100.0)
 _CLEARLY_BETTER = 4.0  # in chi-square
 _WORST_SD = math.radians(3.0)
 #: A variance this many times the usual one is no longer noise.
@@ -203,7 +204,7 @@ class _Baseline:
 
     def _advice(self) -> str:
         assumed = _ASSUMED[self._plan.algorithm or 0]
-        return f"check the turns, the configured length (in metres){assumed}, and that no cycle slip went unseen"
+        return f"check the turns, the cables, the configured length (in metres){assumed}, and that no cycle slip went unseen"
 
 
 def _turns(plan: Plan, moves: Displacements) -> dict[int, list[peng.Turn]]:
@@ -249,6 +250,8 @@ def _add_attitude(result: Result, body_m: Floats) -> None:
         left, _, right = np.linalg.svd(np.array([one.baseline_ned_m for one in result.baselines]).T @ body_m)
         best = left @ np.diag([1, 1, np.linalg.det(left @ right)]) @ right
         misfits_m = np.linalg.norm(body_m @ best.T - [one.baseline_ned_m for one in result.baselines], axis=1)
-        if (misfits_m > _WORST_SHAPE_M + math.tan(3 * _WORST_SD) * np.linalg.norm(body_m, axis=1)).any():
-            raise Spoilt("the baselines do not form the configured shape: are two cables swapped, or a position wrong?")
+        limits_m = _WORST_SHAPE_M + math.tan(3 * _WORST_SD) * np.linalg.norm(body_m, axis=1)
+        # A flat array with two antennas swapped may keep its shape, upside down.
+        if (misfits_m > limits_m).any() or best[2, 2] < math.cos(_STEEPEST):
+            raise Spoilt("the baselines form another shape than the config's, or its mirror: are two cables swapped?")
         result.heading_deg, result.pitch_deg, result.roll_deg = np.degrees(euler_angles(best)).round(4).tolist()

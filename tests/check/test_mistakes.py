@@ -10,11 +10,11 @@ from attitude_daemon.check import starter
 from attitude_daemon.check.foreign import what_it_is
 from attitude_daemon.check.signs import opposite_signs
 from attitude_daemon.simulate import Scenario
+from drivers.detect import open_decoder
 from drivers.records import HALF_CYCLE_DOUBT, Epoch
 from tests.check.recordings import in_unit, negating, record
 from tests.check.report import check
 from tests.commissioning.commands import attitude
-from tests.drivers.rinex.reading import read
 from tests.support import shared
 
 SHORT = Scenario(duration_s=20, rate_hz=1)
@@ -115,7 +115,8 @@ def test_no_other_command_is_misled_by_opposite_phase(tmp_path, capsys):
 
 def test_real_receivers_signs():
     def signs(name):
-        return opposite_signs([one for one in read(shared(f"captures/{name}")) if isinstance(one, Epoch)][-50:])
+        records = open_decoder("auto", 1.4e9).feed(shared(f"captures/{name}").read_bytes())
+        return opposite_signs([one for one in records if isinstance(one, Epoch)][-50:])
 
     assert signs("ubx/ubx_20080526.ubx") == signs("novatel-oem4/oemv_200911218.gps") == ([], [])
     assert signs("rtcm3/ublox-zed-f9t-rtcm3.log") == ([], ["E1", "E7", "G1", "G2", "R1", "R2"])

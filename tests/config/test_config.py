@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[2]
 AFT = '[[antenna]]\nname = "aft"  # bakre, vid rodret\nsource = "/dev/serial/by-id/aft"\nposition = [0, 0, 0]\n'
 FORE = '[[antenna]]\nname = "för"\nsource = "/dev/serial/by-id/fore"\nposition = [1.5, 0.0, -0.25]\n'
 PAIR = AFT + FORE
+IMU = '[imu]\nsource = "iio:device0"\nposition = [0, 0, 1]\naxes = ["Forward", "Port", "Up"]\n'
 HOST = PAIR + '[mqtt]\nhost = "broker"\n'
 
 
@@ -100,6 +101,13 @@ BAD = [
     (PAIR.replace("/dev/serial/by-id/fore", "udp://box:1"), "source: expected a serial device"),
     (PAIR.replace("/dev/serial/by-id/fore", "box:2101"), "source: write it as tcp://host:port"),
     (PAIR.replace("/dev/serial/by-id/fore", "a\\u0000b"), "source: is empty or holds a control character"),
+    (PAIR.replace("/dev/serial/by-id/fore", "~\\u0000"), "antenna 2 (för): source: is empty or holds a control"),
+    (PAIR + "[web]\nport = 1883", "web: port: already used by the embedded MQTT broker"),
+    (PAIR + "[vessel]\nreference = [1, 2]", "vessel.reference: expected three numbers"),
+    (PAIR + IMU.replace("Port", "left"), "imu.axes: expected three of forward, aft"),
+    (PAIR + IMU.replace("iio:device0", "gyro.csv"), "imu.source: no such file"),
+    (PAIR + 'protocol = "sbf"\n' + IMU.replace("iio:device0", "/dev/serial/by-id/fore"), "only a u-blox"),
+    (PAIR + IMU.replace("iio:device0", "/dev/x") + '[[aid]]\nsource = "/dev/x"', "imu: source: already used by aid 1"),
     (PAIR.replace("id/fore", "id/aft") + "input = 0", "input: aft already has input 0"),
     (AFT + "baud = 9600\n" + FORE.replace("id/fore", "id/aft") + "baud = 4800", "baud: differs from that of aft"),
     (PAIR + '[ephemeris]\nfiles = ["absent.nav"]', "ephemeris.files: no such file"),

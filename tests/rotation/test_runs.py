@@ -18,7 +18,7 @@ from attitude_daemon.simulate.recorded import MovedRecording, rest_of
 from attitude_daemon.simulate.turntable import TURNS_DEG, Turntable
 from drivers.errors import InputError
 from drivers.gpstime import calendar
-from tests.rotation.runs import PEDESTALS, errors_deg, integers_are_right, run, voyage_on
+from tests.rotation.runs import BAR, PEDESTALS, errors_deg, integers_are_right, run, voyage_on
 from tests.support import shared
 
 LEVEL = PEDESTALS[3]
@@ -83,6 +83,21 @@ def test_three_antennas_give_the_attitude():
     table = Turntable(turns_deg=TURNS_DEG[1], heading_deg=250, pitch_deg=15, roll_deg=-8)
     result = run(voyage_on(table, positions_m=ARRAYS["triangle"]), table.plan_text())
     assert (result.heading_deg, result.pitch_deg, result.roll_deg) == pytest.approx((250, 15, -8), abs=0.6)
+
+
+@pytest.mark.parametrize(("array", "order"), [("triangle", [0, 2, 1]), ("square", [0, 2, 1, 3])])
+def test_swapped_cables_give_no_attitude(array, order):
+    table, positions_m = Turntable(turns_deg=TURNS_DEG[1]), ARRAYS[array]
+    voyage = voyage_on(table, positions_m=positions_m, true_positions_m=[positions_m[index] for index in order])
+    with pytest.raises(Spoilt, match="cables"):
+        run(voyage, table.plan_text())
+
+
+@pytest.mark.parametrize("algorithm", PEDESTALS)
+def test_positions_in_feet_give_no_direction(algorithm):
+    voyage = voyage_on(PEDESTALS[algorithm], positions_m=((0, 0, 0), (4.43, 0, 0)), true_positions_m=BAR)
+    with pytest.raises(Spoilt, match="in metres"):
+        run(voyage, PEDESTALS[algorithm].plan_text())
 
 
 @pytest.mark.parametrize(("fault", "why"), [(SLIP, "slipped"), (Distortion(), "fits no integer")])

@@ -40,7 +40,7 @@ def in_vessel_axes(names: Sequence[str], shape: Shape, fixes: Fixes, taped_m: Fl
     relative_m = shape.positions_m - shape.positions_m[origin]
     if len(given) > 1 and np.ptp(taped_m[given, :2], axis=0).max() >= CLOSEST_M / 2:
         taped_m, notes = _in_metres(taped_m, given, relative_m)
-        _refuse_swaps([names[index] for index in given], relative_m[given], shape.down, taped_m[given])
+        _refuse_swaps([names[index] for index in given.tolist()], relative_m[given], shape.down, taped_m[given])
         rotation = _onto_tape(relative_m[given], shape.down, taped_m[given] - taped_m[origin])
         positions_m = relative_m @ rotation.T + taped_m[origin]
         notes += _judge_moves(names, np.linalg.norm(positions_m - taped_m, axis=1), len(given))
