@@ -125,7 +125,7 @@ class Tally:
         self._lone.clear()
 
     def _look(self, solver: "Solver") -> None:
-        for words in solver.health().warnings:
+        for words in solver.warnings():
             self._warnings.add(words)
         for event in solver.take_events():
             if not _ROUTINE_EVENTS.fullmatch(event.kind):

@@ -1,5 +1,6 @@
 """What `attitude survey` and `attitude align` share."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from attitude_daemon.cli._output import inputs_of
 from attitude_daemon.commissioning.destination import Destination
 from attitude_daemon.commissioning.rewrite import ConfigCopy
 from attitude_daemon.config import Config
+from drivers.errors import InputError
 from drivers.sources import source_kind
 from drivers.writing import CONFIG, check_output, write_file
 
@@ -38,10 +40,13 @@ def destination_of(
     config: Config, output: Path, force: bool, *more_inputs: Path | None, needs_positions: bool = False
 ) -> Destination:
     """A bad output is refused before the long work begins. A recording can wait to hear of its own faults first."""
+    if not force and os.path.isfile(output) and os.path.samefile(output, config.path):
+        advice = "give another name, or --force to change it in place and keep a copy"
+        raise InputError(f"--output: {output} would overwrite the config itself; {advice}")
     check_output(output, CONFIG if is_live(config) else None, [*inputs_of(config), *more_inputs], force)
     destination = Destination(config, output, force, needs_positions)
     if destination.geometry_is_the_outputs:
-        print(f"Starting from the positions and mounting in {output}, which gets the result.", file=sys.stderr)
+        print(f"Starting from the geometry in {output}, which gets the result.", file=sys.stderr)
     return destination
 
 

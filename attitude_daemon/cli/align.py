@@ -1,7 +1,7 @@
 """`attitude align`."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -9,9 +9,7 @@ import numpy as np
 import typer
 from msgspec.structs import astuple
 
-from attitude_daemon.check.stream import MOST_KEPT_EPOCHS
 from attitude_daemon.check.tally import Tally
-from attitude_daemon.check.trial import Item, fault_of_installation, opening_of
 from attitude_daemon.cli._commissioning import Minutes, NewConfig, destination_of, is_live, refuse
 from attitude_daemon.cli._output import Force, progress_bar, tell
 from attitude_daemon.commissioning.comparison import Reference, no_overlap
@@ -22,9 +20,10 @@ from attitude_daemon.config import Config, load_config
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.kernels import compile_in_workers
 from attitude_daemon.model.solution import Solution
-from attitude_daemon.pipeline import make_solver, replay, solve
+from attitude_daemon.pipeline import make_solver, solve
 from attitude_daemon.solver import warm_up
 from drivers.errors import InputError
+from drivers.records import Ephemeris, Epoch
 
 #: A tape that is 10 cm off on 1 m gives 6 degrees.
 _NOTED_DEG, _REVERSED_DEG = 10.0, 135.0
@@ -78,30 +77,24 @@ def _solved(config: Config, minutes: float) -> tuple[Series, list[str]]:
     """The fixed epochs, and the solver's warnings. Angles are not worth aligning while the config is at fault."""
     tally = Tally(config.names)
     if is_live(config):
-        solutions, heard = _listen(config, minutes, tally)
-        series = series_of(solutions)
+        series = series_of(_listen(config, minutes, tally))
     else:
         with progress_bar("Solving") as progress:
             series = series_of(map(tally.count, solve(config, progress=progress, watch=tally.watch)))
-        heard = replay(config)
     if len(series.gps_s) < FEWEST_EPOCHS or tally.lasting_reason():
-        cause = fault_of_installation(config, opening_of(heard)) or tally.main_reason() or "no more were heard"
-        refuse(f"no alignment: only {tally.fixed} of {tally.total} epochs are fixed: {cause}")
+        cause = tally.main_reason() or "no more were heard"
+        refuse(f"no alignment: {tally.fixed} of {tally.total} epochs are fixed; {cause}")
     return series, tally.warnings()
 
 
-def _listen(config: Config, minutes: float, tally: Tally) -> tuple[list[Solution], Iterable[Item]]:
-    """The solutions, and the start of what was heard."""
+def _listen(config: Config, minutes: float, tally: Tally) -> list[Solution]:
     from attitude_daemon.commissioning.live import gather
 
     warm_up(config.solver)
     solver = make_solver(config)
     solutions: list[Solution] = []
-    heard: list[Item] = []
 
-    def take(item: Item) -> None:
-        if len(solutions) < MOST_KEPT_EPOCHS:
-            heard.append(item)
+    def take(item: Ephemeris | list[Epoch | None]) -> None:
         if isinstance(item, list):
             solutions.append(tally.count(solver.step(item)))
             tally.watch_solver(solver, solutions[-1])
@@ -109,7 +102,7 @@ def _listen(config: Config, minutes: float, tally: Tally) -> tuple[list[Solution
             solver.add_ephemeris(item)
 
     gather(config, minutes, take)
-    return solutions, heard
+    return solutions
 
 
 def _logged(path: Path, solution: Series, output: Path) -> Callable[[Floats], Floats]:

@@ -55,7 +55,7 @@ def _check(path: Path, seconds: float) -> Counter[str]:
     from attitude_daemon.check.listen import heard_together, listen
     from attitude_daemon.check.ports import judge_ports
     from attitude_daemon.check.receivers import judge_source
-    from attitude_daemon.check.trial import judge_trial, opening_of
+    from attitude_daemon.check.trial import judge_trial
     from attitude_daemon.kernels import compile_in_workers
     from attitude_daemon.pipeline import listed_ephemerides, replay
 
@@ -71,7 +71,7 @@ def _check(path: Path, seconds: float) -> Counter[str]:
     if not levels["problem"]:
         is_live = not all(hearing.is_file for hearing in hearings)
         items = [*_saved_ephemerides(config), *given, *heard_together(config, hearings)] if is_live else replay(config)
-        levels += _print_section("Trial of the solver", judge_trial(config, opening_of(items), is_live))
+        levels += _print_section("Trial of the solver", judge_trial(config, items, is_live))
     if imu := config.imu:
         shared = b"".join(
             one.stream.head for one in hearings if one.antennas[0].source == imu.source and not one.is_file

@@ -33,6 +33,8 @@ class Destination:
         target = self._target
         if target and _is_live_one_of(given, target) and not (needs_positions and _has_later_survey(given, target)):
             self.config = _with_geometry_of(target, given)
+        elif target and not needs_positions and given.mounting == Mounting():
+            self.config = replace(given, mounting=target.mounting)  # a new survey must not undo an alignment
         #: The user should be told, since it is not what `--config` names.
         self.geometry_is_the_outputs = _geometry(self.config) != _geometry(given)
 

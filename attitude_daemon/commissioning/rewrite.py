@@ -27,8 +27,8 @@ _PATH_KEYS = {
     "imu": ("source",),
 }
 RECORDER_MARK = "# Written by the recorder, which overwrites it."
-#: A first line like these lets a program write over the file. That does not hold for a copy with results in it.
-_PROGRAMS_MARK = re.compile(rf"\A({RECORDER_MARK}|# Simulated by `attitude simulate`, which overwrites).*\n")
+#: Lines like these let a program write over the file. That does not hold for a copy with results in it.
+_PROGRAMS_MARK = re.compile(rf"(?m)^({RECORDER_MARK}|# Simulated by `attitude simulate`, |# sha256 [0-9a-f]{{8}} ).*\n")
 
 
 class ConfigCopy:

@@ -64,6 +64,8 @@ def parse(path: Path, text: str) -> dict[str, Any]:
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
+        if len(re.findall(r"[\x00-\x08]", text[:4096])) > 10:
+            raise InputError(f"{path}: holds binary data, such as a receiver's log, and not TOML text") from None
         raise InputError(f"{path}: {_syntax_fault(text, str(error))}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: not valid TOML: a value is too long or nested too deeply") from None

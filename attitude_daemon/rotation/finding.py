@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from attitude_daemon.check.trial import Item
 from attitude_daemon.check.vetting import Vetting
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.maths.frames import euler_angles
@@ -77,7 +76,9 @@ def find(
     return result
 
 
-def _vetted(names: Sequence[str], items: Iterable[Item]) -> Iterator[Item]:
+def _vetted(
+    names: Sequence[str], items: Iterable[Ephemeris | list[Epoch | None]]
+) -> Iterator[Ephemeris | list[Epoch | None]]:
     """Without empty epochs. Raises Spoilt for streams that would give no direction, or a wrong one."""
     vetting = Vetting(names)
     for item in items:
@@ -204,7 +205,7 @@ class _Baseline:
 
     def _advice(self) -> str:
         assumed = _ASSUMED[self._plan.algorithm or 0]
-        return f"check the turns, the cables, the configured length (in metres){assumed}, and that no cycle slip went unseen"
+        return f"check the turns, the cables, the length in metres{assumed}, and that no cycle slip went unseen"
 
 
 def _turns(plan: Plan, moves: Displacements) -> dict[int, list[peng.Turn]]:

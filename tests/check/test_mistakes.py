@@ -1,7 +1,9 @@
 """Each mistake of an installation gets its true cause from `attitude check`."""
 
 import random
+import re
 import shutil
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -9,10 +11,10 @@ import pytest
 from attitude_daemon.check import starter
 from attitude_daemon.check.foreign import what_it_is
 from attitude_daemon.check.signs import opposite_signs
-from attitude_daemon.simulate import Scenario
+from attitude_daemon.simulate import Motion, Scenario
 from drivers.detect import open_decoder
 from drivers.records import HALF_CYCLE_DOUBT, Epoch
-from tests.check.recordings import in_unit, negating, record
+from tests.check.recordings import in_unit, negating, record, swapped
 from tests.check.report import check
 from tests.commissioning.commands import attitude
 from tests.support import shared
@@ -36,7 +38,25 @@ def test_sound_positions_are_tried_and_pass(tmp_path):
 def test_positions_in_another_unit(tmp_path, unit, unit_m):
     pair = Scenario(duration_s=20, rate_hz=1, positions_m=((0, 0, 0), (0.8, 0, 0)))
     (problem,) = problems(record(tmp_path, in_unit(pair, unit_m))[1])
-    assert f"read as {unit}" in problem and "0.800 m apart" in problem
+    assert f"right in {unit}" in problem and float(re.search(r"measures (\S+)", problem)[1]) == pytest.approx(
+        0.8, abs=0.01
+    )
+
+
+def test_swapped_cables_stop_check_and_align(tmp_path, capsys):
+    _, config = record(tmp_path, swapped(replace(SHORT, positions_m=((0, 0, 0), (2, 0, 0), (0.5, 1, 0))), 0, 1))
+    (problem,) = problems(config)
+    assert "antenna1 and antenna2 are swapped" in problem
+    code, printed = attitude(capsys, "align", "--config", config, "--output", "-", "--heading", 0)
+    assert code == 1 and problem in printed
+
+
+def test_align_says_when_it_would_hide_two_swapped_cables(tmp_path, capsys):
+    still = replace(SHORT, motion=Motion(speed_m_s=0, turn_rate_deg_s=0, heading_deg=30, roll_deg=0, pitch_deg=0))
+    voyage, config = record(tmp_path, swapped(still, 0, 1))
+    heading_deg = voyage.attitude_deg(voyage.start_gps_s)[0]
+    code, printed = attitude(capsys, "align", "--config", config, "--output", "-", "--heading", heading_deg)
+    assert code == 0 and "note: the array points aft: if cables are swapped" in printed
 
 
 @pytest.mark.parametrize("as_rinex", [False, True])

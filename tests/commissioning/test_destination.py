@@ -1,8 +1,10 @@
 """A survey or an alignment on a recording goes into the live config, and costs nothing that is in it."""
 
 import os
+import re
 import shutil
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -75,6 +77,14 @@ def test_an_alignment_brings_the_later_survey_that_it_rests_on(run):
     live, surveyed = (load_config(name, need_files=False) for name in ("live.toml", "surveyed.toml"))
     assert {one.name: one.position for one in live.antennas} == {one.name: one.position for one in surveyed.antennas}
     assert live.mqtt.host == "broker" and "overwrites" not in surveyed.path.read_text()
+
+
+def test_a_second_survey_keeps_the_alignment_and_asks_for_a_new_one(run):
+    assert run("align", output="own.toml")[0] == 0
+    own = Path("own.toml")
+    own.write_text(re.sub("heading_deg = .*", "heading_deg = 2.5", own.read_text()))
+    code, printed = run("survey", output=own)
+    assert (code, load_config(own).mounting.heading_deg) == (0, 2.5) and "run attitude align again" in printed
 
 
 @pytest.mark.parametrize(

@@ -67,6 +67,7 @@ def test_only_a_survey_may_leave_positions_out(tmp_path):
 BAD = [
     ("", "antenna: expected two to eight"),
     (AFT, "antenna: expected two to eight [[antenna]] tables, found 1"),
+    ("\xb5b\x02\x15\0\0" * 20, "holds binary data"),
     (AFT * 9, "found 9"),
     (AFT.replace("[[antenna]]", "[antenna]"), "antenna: expected tables with double brackets"),
     ("antenna = [1, 2]", "antenna: expected tables"),

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attitude_daemon.check.trial import UNITS_M
 from attitude_daemon.commissioning.rotations import best_rotations, matrices, mean_direction_deg
 from attitude_daemon.commissioning.survey.fixes import Fixes
 from attitude_daemon.commissioning.survey.samples import UNDER_WAY_M_S, NoSurvey
@@ -15,7 +14,7 @@ from attitude_daemon.commissioning.survey.shape import DOWN, PLUMB_M, Shape
 from attitude_daemon.core.fit.attitude import small_rotation
 from attitude_daemon.core.maths.arrays import Floats, Integers
 from attitude_daemon.core.maths.frames import signed_degrees
-from attitude_daemon.model.limits import CLOSEST_M
+from attitude_daemon.model.limits import CLOSEST_M, MISTAKEN_UNITS_M
 
 #: Two antennas with one value for starboard, or for down, were set in line or level, which is better than a tape.
 _WEIGHTS_OF_EQUAL = np.array([10.0, 100.0, 100.0])
@@ -52,7 +51,7 @@ def in_vessel_axes(names: Sequence[str], shape: Shape, fixes: Fixes, taped_m: Fl
 def _in_metres(taped_m: Floats, given: Integers, measured_m: Floats) -> tuple[Floats, list[str]]:
     """The tape's size against the measured one shows its unit."""
     sizes = [np.linalg.norm(points[given] - points[given].mean(axis=0)) for points in (measured_m, taped_m)]
-    for unit, unit_m in UNITS_M.items():
+    for unit, unit_m in MISTAKEN_UNITS_M.items():
         if abs(sizes[0] / sizes[1] / unit_m - 1) < _SAME_UNIT:
             others = "convert any under [imu] and [vessel] as well"
             return taped_m * unit_m, [
