@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -5,6 +7,14 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _no_workers_left_over():
+    """A command that runs in this process would have later tests compile for its config."""
+    yield
+    if jit := sys.modules.get("drivers.jit"):
+        jit.compile_elsewhere = None
 
 
 def pytest_addoption(parser):

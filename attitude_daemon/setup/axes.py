@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from attitude_daemon.config.motion import UNIT_VECTORS
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.motion.rotations import axes_matrix
-from attitude_daemon.model.motion import Axes
+from attitude_daemon.model.motion import UNIT_VECTORS, Axes
 from attitude_daemon.model.solution import Solution
 from drivers.gpstime import WEEK_S
 from drivers.inertial.samples import GRAVITY_M_S2, Samples

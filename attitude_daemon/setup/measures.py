@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 
-from attitude_daemon.config.motion import UNIT_VECTORS
+from attitude_daemon.model.motion import UNIT_VECTORS
 
 _UNITS_M = {
     r"m|met(er|re)s?": 1.0,

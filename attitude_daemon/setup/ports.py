@@ -9,15 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from attitude_daemon.check.starter import SerialPort, serial_ports
+from attitude_daemon.check.starter import serial_ports
 from attitude_daemon.config import Config
 from attitude_daemon.setup.dialogue import Dialogue
+from drivers import gpsd
 from drivers.inertial.port import iio_devices, sample_sensor
 from drivers.links import LinkError, open_link
 from drivers.setup import identify, overhear
 
 _FIRST_BAUD = 115_200
-_CONSOLES = Path("/sys/class/tty/console/active")
+_CONSOLES, _PROCESSES = Path("/sys/class/tty/console/active"), Path("/proc")
 #: Long enough for a few samples at a sensor's factory rate.
 _SENSOR_GLANCE_S = 1.0
 
@@ -65,22 +66,36 @@ def candidates(named: Sequence[str], present: Config | None, taken: Iterable[str
     if present:
         skipped |= {device_of(one.target) for one in present.outputs} | {device_of(one.source) for one in present.aids}
     ports = [Port(lasting_name(source)) for source in named] or _all_ports(present)
-    by_device = {device_of(port.source): port for port in reversed(ports)}
-    return [port for device, port in reversed(by_device.items()) if device not in skipped]
+    by_device: dict[str, Port] = {}
+    for port in ports:
+        by_device.setdefault(device_of(port.source), port)
+    return [port for device, port in by_device.items() if device not in skipped]
 
 
 def _all_ports(present: Config | None) -> list[Port]:
     sources = [*present.sources, *([present.imu.source] if present.imu else [])] if present else []
     known = [Port(lasting_name(source)) for source in sources if is_address(source) or Path(source).is_char_device()]
-    serial = [Port(port.path, usb_device=port.receiver) for port in serial_ports() if not _is_console(port)]
+    serial, users = [Port(port.path, usb_device=port.receiver) for port in serial_ports()], _users_of_devices()
+    # To listen is to change the baud rate and to take bytes away, and not every program locks its port.
+    for port in known + serial:
+        if user := users.get(device_of(port.source)):
+            claim = gpsd.claim_on(port.source)
+            advice = f"to share it, use --receiver {claim.source}" if claim else "stop that if this is a receiver"
+            port.kind, port.words = "other", f"in use by {user}, and left alone; {advice}"
     return known + serial + list(map(Port, iio_devices()))
 
 
-def _is_console(port: SerialPort) -> bool:
-    """To change its baud rate would garble a login."""
+def _users_of_devices() -> dict[str, str]:
+    """By device, a program that has it open. Only root sees those of other users."""
+    users = {}
     with suppress(OSError):
-        return os.path.basename(device_of(port.path)) in _CONSOLES.read_text().split()
-    return False
+        users = {f"/dev/{name}": "the system's console" for name in _CONSOLES.read_text().split()}
+    for process in _PROCESSES.glob("[0-9]*"):
+        with suppress(OSError):
+            for link in (process / "fd").iterdir():
+                if link.is_char_device():
+                    users[os.readlink(link)] = (process / "comm").read_text(errors="replace").strip()
+    return users
 
 
 def examine(
@@ -89,7 +104,7 @@ def examine(
     """Fills in each port. The user has named `receivers` as such, and lets `allowed` be queried if they are silent."""
     vouched = set(map(device_of, receivers))
     dialogue.say("", "Listening to the ports, without sending anything...")
-    side_by_side(_listen(port, device_of(port.source) in vouched) for port in ports)
+    side_by_side(_listen(port, device_of(port.source) in vouched) for port in ports if port.kind == "unknown")
     agreed = vouched | set(map(device_of, allowed))
     unknown = [port for port in ports if port.kind == "unknown" and device_of(port.source) not in agreed]
     if unknown and dialogue.interactive:

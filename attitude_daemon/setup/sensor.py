@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from attitude_daemon.commissioning.rotations import mounting_matrix
 from attitude_daemon.config import Config
-from attitude_daemon.config.motion import UNIT_VECTORS, ImuSettings
-from attitude_daemon.model.motion import Axes
+from attitude_daemon.config.motion import ImuSettings
+from attitude_daemon.model.motion import UNIT_VECTORS, Axes
 from attitude_daemon.setup.axes import axes_by_motion, upright_axes
 from attitude_daemon.setup.dialogue import Dialogue, Flags, Refusal, choice
 from attitude_daemon.setup.listening import Fix, try_solver
