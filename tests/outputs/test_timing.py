@@ -84,6 +84,12 @@ def test_the_heading_that_a_listener_holds_follows_a_turn(peak_deg_s, limit_deg)
     assert len(errors_deg) > 2000 and abs(errors_deg).max() < limit_deg
 
 
+def test_with_an_inertial_sensor_the_heading_on_the_wire_is_that_of_the_moment():
+    circling = follow_up.TURNS["circling at 10 deg/s"]
+    own, sent, _ = follow_up.inertial_errors_deg(circling, 1, duration_s=65, settling_s=60, reflectors=False)
+    assert len(sent) > 450 and abs(sent).max() < follow_up.INERTIAL_LIMIT_DEG and abs(sent.mean() - own.mean()) < 0.07
+
+
 def test_the_daemons_verdict_on_age_replaces_the_outputs_own():
     overdue = False
     output = stream(sentences=("THS",), overdue=lambda now_s: overdue)
