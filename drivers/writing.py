@@ -27,6 +27,7 @@ _SNIFF_BYTES = 1 << 16
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO)
 _STOPS = (signal.SIGTERM, signal.SIGHUP)
 _drafts: set[Path] = set()
+os.register_at_fork(after_in_child=_drafts.clear)  # a child that is stopped must leave them alone
 
 
 class Kind(NamedTuple):
