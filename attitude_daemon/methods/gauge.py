@@ -18,7 +18,8 @@ from attitude_daemon.methods.rigid import Rigid
 from attitude_daemon.model.limits import CLOSEST_M, FURTHEST_M, MISTAKEN_UNITS_M
 
 _LOOSE_SD_M = 0.25
-_INTERVAL_S = 0.9
+#: A sky that can measure a loose length does so within seconds. After the second figure, it is tried seldom.
+_INTERVAL_S, _EAGER_S, _SLOW_INTERVAL_S = 0.9, 20.0, 3.9
 _PATIENCE_S = 40.0
 _VERDICT_LIFE_S = 90.0
 _MEASURED_SD_M = 0.006
@@ -37,6 +38,7 @@ class Gauge:
         self._code_m2: dict[tuple[int, int], tuple[int, float]] = {}  # by pair: turns, and the mean squared length
         self._methods: tuple[Rigid, Rigid] | None = None  #: the second also takes GLONASS that is kept out
         self._started_gps_s = self._measured_gps_s = -math.inf
+        self._working_s = 0.0
 
     def conflicts(self, gps_s: float) -> list[Conflict]:
         """The pairs lately found to be further apart or closer than configured."""
@@ -50,9 +52,10 @@ class Gauge:
     def measure(self, measurement: Measurement, fixed: Flags) -> None:
         """Work on a pair that is not among the `fixed` antennas, or that stands accused."""
         gps_s = measurement.gps_s
-        if abs(gps_s - self._measured_gps_s) < _INTERVAL_S:
+        elapsed_s = abs(gps_s - self._measured_gps_s)
+        if elapsed_s < (_INTERVAL_S if self._working_s < _EAGER_S else _SLOW_INTERVAL_S):
             return
-        self._measured_gps_s = gps_s
+        self._measured_gps_s, self._working_s = gps_s, self._working_s + elapsed_s if elapsed_s < _EAGER_S else 0.0
         counts = double_difference_counts(measurement.signals, measurement.cells)
         open_pairs = np.argwhere(np.triu(counts > FEWEST_DOUBLE_DIFFERENCES) & ~np.outer(fixed, fixed))
         pairs = [(first, second) for first, second in open_pairs.tolist()]

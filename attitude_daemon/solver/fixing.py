@@ -30,6 +30,8 @@ _RICH_FREEDOM, _RICH_HOLD_S = 40, 2.95
 _BEYOND_DOUBT = 1 - 1e-9
 #: Signals that a fix found spoilt stay out for this long after it is lost.
 _SUSPICION_S = 10.0
+#: Once searches have failed for the first figure, they come no oftener than the second: multipath is no news sooner.
+_EAGER_S, _RETRY_S = 5.0, 0.45
 _NO_DISTANCE = Reason.AMBIGUOUS.because("the phases fit one transmitter as well as they fit the array")
 
 
@@ -69,6 +71,8 @@ class Fixer:
         self.searched: SearchedFix | None = None
         self._suspects = Suspects()
         self._search_gps_s, self._holding = -math.inf, False
+        self._failure: Outcome | None = None
+        self._failing_s = 0.0
 
     def conflicts(self, gps_s: float) -> list[Conflict]:
         return self._gauge.conflicts(gps_s)
@@ -96,12 +100,17 @@ class Fixer:
         if (last := self.searched) is not None and self._hold(last, measurement, assumed):
             self.gate.passed(measurement, self._adjustments, last.used)
             return Outcome("fixed", None, last.confidence)
-        elapsed_s, self._search_gps_s = min(abs(measurement.gps_s - self._search_gps_s), 30.0), measurement.gps_s
         self.gate.carried.advance(measurement)
+        elapsed_s = min(abs(measurement.gps_s - self._search_gps_s), 30.0)
+        if self._failure and self._failing_s > _EAGER_S and elapsed_s < _RETRY_S and not self._setting.instant:
+            return self._failure
+        self._search_gps_s = measurement.gps_s
         self.transmitter.look(measurement)
         missing = self.transmitter.reason or what_is_missing(self._body.names, self._model, measurement)
         outcome = Outcome("none", missing) if missing else self._search(measurement, rough, assumed, elapsed_s)
         self._holding = outcome.status == "fixed" and not self._setting.instant
+        self._failure = Outcome("searching", outcome.reason, outcome.confidence) if outcome.status == "searching" else None
+        self._failing_s = self._failing_s + min(elapsed_s, 1.0) if self._failure else 0.0
         if outcome.status != "fixed":
             if not self.transmitter.reason:
                 self._learner.without_fix(measurement, elapsed_s)

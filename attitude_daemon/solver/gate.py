@@ -22,7 +22,7 @@ _UNREACHABLE = Reason.AMBIGUOUS.because("the best integers give an attitude that
 class Gate:
     def __init__(self, body: Body, instant: bool) -> None:
         self._body, self._instant, self._several = body, instant, len(body.names) > 2
-        self.arrangement, self.carried = Arrangement(body), CarriedBaseline(body.configured_m)
+        self.arrangement, self.carried = Arrangement(body), CarriedBaseline(body.positions_m)
         self._trusted_gps_s = self._contested_gps_s = math.nan  # since when
 
     def refusal(

@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
-from attitude_daemon.core.maths.algebra import apply, dot3, inverse, variance_along
+from attitude_daemon.core.maths.algebra import apply, between, dot3, inverse, variance_along
 from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.maths.frames import ned_from_body
 from attitude_daemon.core.measure.arcs import BANDS, KEYS
 from attitude_daemon.core.measure.measurement import Measurement
 from attitude_daemon.core.search.priors import TURN_RATE_SD_RAD_S
@@ -28,6 +29,7 @@ _PAIR = np.dtype(
         ("length_m", "f8"),
         ("height_m", "f8"),  # of one antenna over the other, in the vessel's axes
         ("bearing", "f8"),  # of the baseline, from the bow
+        ("fix_variance_m2", "f8", 3),  # of the baseline that it started from
         ("heading", "f8"),
         ("heading_sd", "f8"),
         ("baseline_m", "f8", 3),
@@ -36,8 +38,8 @@ _PAIR = np.dtype(
 )
 _ANCHOR = np.dtype([("fix", "i8"), ("arcs", "i8", 2), ("phase_m", "f8"), ("variance_m2", "f8")])
 
-#: Of each coordinate of a fix's baseline.
-_FIX_SD_M = 0.012
+#: How well the array's shape holds, in each coordinate.
+_SHAPE_SD_M = 0.012
 #: How far a vessel tilts between two fixes, in radians.
 _TILT_SD = 0.25
 _OUTLIER_SQUARE = 4.0**2
@@ -72,7 +74,7 @@ class CarriedBaseline:
 
     def deviations(self, adjustments: Table) -> float:
         """By how many deviations this fix (ADJUSTMENT) lies from where the phases have taken the baseline."""
-        return _deviations(self._pairs, adjustments) if self._carrying else 0.0
+        return _deviations(self._pairs, adjustments, self._body_m) if self._carrying else 0.0
 
 
 @kernel
@@ -85,14 +87,24 @@ def _start(
             level_m = math.hypot(body_m[second, 0] - body_m[first, 0], body_m[second, 1] - body_m[first, 1])
             if fix.signals_used[first] and fix.signals_used[second] and level_m > reach_m:
                 pair.first, pair.second, reach_m = first, second, level_m
+    baseline_m, variance_m2 = _baseline_of(fix, body_m, pair)
     for axis in range(3):
-        pair.baseline_m[axis] = fix.positions_ned_m[pair.second, axis] - fix.positions_ned_m[pair.first, axis]
+        pair.baseline_m[axis], pair.fix_variance_m2[axis] = baseline_m[axis], variance_m2[axis]
         for other in range(3):
-            pair.covariance[axis, other] = _FIX_SD_M**2 * (axis == other)
+            pair.covariance[axis, other] = 0.0
     pair.gps_s, pair.fix, pair.length_m = gps_s, pair.fix + 1, math.sqrt(dot3(pair.baseline_m, pair.baseline_m))
     pair.height_m = body_m[pair.first, 2] - body_m[pair.second, 2]
     pair.bearing = math.atan2(pair.baseline_m[1], pair.baseline_m[0]) - fix.angles[0]
     _anchor(signals, cells, pair, 0.0, 0.0, anchors)
+
+
+@kernel
+def _baseline_of(fix: Table, body_m: Floats, pair: Table) -> tuple[Floats, tuple[float, float, float]]:
+    """The pair as this fix's angles lay it, and the variances of its coordinates."""
+    arm_m = np.empty(3)
+    arm_m[0], arm_m[1], arm_m[2] = between(body_m, pair.first, pair.second)
+    level_m2, height_m2 = fix.placement_m[0] ** 2 + _SHAPE_SD_M**2 / 2, fix.height_sd_m**2 + _SHAPE_SD_M**2 / 2
+    return apply(ned_from_body(fix.angles[0], fix.angles[1], fix.angles[2]), arm_m), (level_m2, level_m2, height_m2)
 
 
 @kernel
@@ -125,9 +137,9 @@ def _anchor(signals: Table, cells: Table, pair: Table, clock_m: float, carried_m
 def _advance(gps_s: float, signals: Table, cells: Table, pairs: Table, anchors: Table) -> None:
     pair = pairs[0]
     # A turn keeps its direction, so the deviation grows with the time and not with its root.
-    swing_m, pair.gps_s = pair.length_m * TURN_RATE_SD_RAD_S * abs(gps_s - pair.gps_s), gps_s
+    swing_m, pair.gps_s = pair.length_m * TURN_RATE_SD_RAD_S * abs(gps_s - pair.gps_s) + 1e-3, gps_s
     level_sd_m = min(math.sqrt(max(pair.covariance[0, 0], pair.covariance[1, 1])) + swing_m, 2 * pair.length_m)
-    height_sd_m = min(math.sqrt(pair.covariance[2, 2]) + swing_m, _TILT_SD * pair.length_m + _FIX_SD_M)
+    height_sd_m = min(math.sqrt(pair.covariance[2, 2]) + swing_m, _TILT_SD * pair.length_m + _SHAPE_SD_M)
     # The unknowns are the baseline's shift and the clock. The last row holds the length.
     design, values, weights = np.ones((len(signals) + 1, 4)), np.zeros(len(signals) + 1), np.zeros(len(signals) + 1)
     for row in range(len(signals)):
@@ -145,7 +157,7 @@ def _advance(gps_s: float, signals: Table, cells: Table, pairs: Table, anchors: 
     for axis in range(3):
         design[-1, axis] = moved_m[axis] / math.sqrt(dot3(moved_m, moved_m) + 1e-12)
     values[-1] = pair.length_m - dot3(design[-1], pair.baseline_m)
-    weights[-1] = 1 / (_FIX_SD_M**2 + (2 * spread_m2 / pair.length_m) ** 2)
+    weights[-1] = 1 / (_SHAPE_SD_M**2 + (2 * spread_m2 / pair.length_m) ** 2)
     shift, covariance = _solve(design, values, weights, level_sd_m, height_sd_m)
     for axis in range(3):
         pair.baseline_m[axis] += shift[axis]
@@ -192,19 +204,19 @@ def _solve(
 def _put_heading(pair: Table) -> None:
     north_m, east_m = pair.baseline_m[0], pair.baseline_m[1]
     across_m2 = variance_along(pair.covariance, -east_m, north_m, 0.0) + (_TILT_SD * pair.height_m) ** 2
+    across_m2 += pair.fix_variance_m2[0] - _SHAPE_SD_M**2 / 2
     pair.heading = math.atan2(east_m, north_m) - pair.bearing
     pair.heading_sd = math.sqrt(across_m2 / (north_m**2 + east_m**2))
 
 
 @kernel
-def _deviations(pairs: Table, adjustments: Table) -> float:
+def _deviations(pairs: Table, adjustments: Table, body_m: Floats) -> float:
     pair, fix = pairs[0], adjustments[0]
     if not (fix.signals_used[pair.first] and fix.signals_used[pair.second]):
         gap = (fix.angles[0] - pair.heading + math.pi) % math.tau - math.pi
         return abs(gap) / math.hypot(pair.heading_sd, fix.sds[0])
-    gap_m, covariance = np.empty(3), pair.covariance.copy()
+    (gap_m, variance_m2), covariance = _baseline_of(fix, body_m, pair), pair.covariance.copy()
     for axis in range(3):
-        gap_m[axis] = fix.positions_ned_m[pair.second, axis] - fix.positions_ned_m[pair.first, axis]
         gap_m[axis] -= pair.baseline_m[axis]
-        covariance[axis, axis] += _FIX_SD_M**2
+        covariance[axis, axis] += variance_m2[axis] + pair.fix_variance_m2[axis]
     return math.sqrt(dot3(gap_m, apply(inverse(covariance), gap_m)))
