@@ -109,7 +109,9 @@ class Fixer:
         missing = self.transmitter.reason or what_is_missing(self._body.names, self._model, measurement)
         outcome = Outcome("none", missing) if missing else self._search(measurement, rough, assumed, elapsed_s)
         self._holding = outcome.status == "fixed" and not self._setting.instant
-        self._failure = Outcome("searching", outcome.reason, outcome.confidence) if outcome.status == "searching" else None
+        self._failure = (
+            Outcome("searching", outcome.reason, outcome.confidence) if outcome.status == "searching" else None
+        )
         self._failing_s = self._failing_s + min(elapsed_s, 1.0) if self._failure else 0.0
         if outcome.status != "fixed":
             if not self.transmitter.reason:

@@ -10,8 +10,7 @@ from attitude_daemon.simulate import ARRAYS, STILL, Motion, Scenario
 from attitude_daemon.solver import warm_up
 from tests.methods import lu, rig
 from tests.methods.juang import chosen_from_table_one
-from tests.methods.recordings import score_recording
-from tests.solver.recordings import REFERENCE_DEG
+from tests.solver.recordings import REFERENCE_DEG, score_recording
 from tests.solver.scoring import Score, score_voyage
 
 METHODS = ("rigid", *rig.CHOOSERS)

@@ -13,8 +13,8 @@ from attitude_daemon.methods.papers.cholesky import Cholesky
 from attitude_daemon.methods.papers.guard import Guarded
 from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.simulate import ARRAYS, STILL, Dead, Distortion, Motion, Scenario, Voyage
-from tests.methods.recordings import score_recording
 from tests.methods.rig import CHOOSERS, unguarded
+from tests.solver.recordings import score_recording
 from tests.solver.scoring import score_voyage, solved, solver_for
 
 CALM = Scenario(duration_s=20, rate_hz=1, motion=Motion(roll_deg=1.0, pitch_deg=0.5))

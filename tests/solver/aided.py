@@ -1,6 +1,5 @@
 """Simulated voyages through the real solver, with a sensor beside the receivers."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,11 +7,10 @@ import numpy as np
 from attitude_daemon.core.maths.frames import signed_degrees
 from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.model.solution import AidReading
-from attitude_daemon.simulate import Scenario, Voyage
-from attitude_daemon.simulate.score import WRONG_M
+from attitude_daemon.simulate import ARRAYS, Scenario, Voyage
+from attitude_daemon.simulate.score import WRONG_M, misplacement_m
 from attitude_daemon.solver import Solver
-
-#: A fix is wrong when it puts an antenna further off than this.
+from tests.solver.scoring import angles_of
 
 
 def gyro(offset_deg=3.0, drift_deg_min=0.5, lie=lambda elapsed_s, heading_deg: heading_deg):
@@ -74,11 +72,11 @@ class Passage:
 
     def wrong_fixes(self):
         """Of the default pair, 1 m along the keel."""
-        angles_deg = np.hypot(self.errors_deg("fixed"), self.errors_deg("fixed", "pitch_deg"))
-        return int(np.sum(angles_deg > math.degrees(WRONG_M)))
+        rows = self.having("fixed")
+        return sum(misplacement_m(ARRAYS["pair"], angles_of(ours), angles_of(truth)) > WRONG_M for truth, ours in rows)
 
 
-def sail(sensor=None, settings=None, **scenario):
+def sail(sensor=None, settings=None, spoil=None, **scenario):
     voyage = Voyage(Scenario(**scenario))
     positions_m = voyage.scenario.positions_m
     solver = Solver(
@@ -88,6 +86,8 @@ def sail(sensor=None, settings=None, **scenario):
     for ephemeris in voyage.ephemerides:
         solver.add_ephemeris(ephemeris)
     for truth, epochs in voyage.epochs():
+        if spoil:
+            spoil(truth, epochs)
         if sensor and (angles := sensor(truth, ours)):
             solver.aid(AidReading(sensor="sensor", gps_s=truth.gps_s, **angles))
         ours = solver.step(epochs) if any(epochs) else solver.idle(truth.gps_s)

@@ -1,13 +1,16 @@
-"""Whether `confidence` means what it says: how often the best candidate is right, by the confidence that it was given."""
+"""Whether `confidence` means what it says: how often the best candidate is right, by the confidence it was given."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from attitude_daemon.core.maths.frames import ned_from_body
+from attitude_daemon.simulate import Voyage
+from tests.solver.scoring import angles_of, solved, solver_for
 
 #: Each bin runs from one of these to the next.
-EDGES = (0.5, 0.8, 0.97, 0.997, 0.9997, 0.99999)
+EDGES = (0.5, 0.8, 0.97, 0.997, 0.9997, 1.1)
 
 
 def best_is_right(solver, positions_m, true_deg):
@@ -26,18 +29,19 @@ def best_is_right(solver, positions_m, true_deg):
     return True
 
 
-def judged(solver, solution, before, positions_m, true_deg):
-    """Confidence and rightness, for a solution that came from a search while there was no fix `before`; else None."""
-    bank = solver._fixer._method.bank
-    searched = solver._measurement is not None and bank.cells is solver._measurement.cells
-    if before == "fixed" or solution.confidence is None or not searched:
-        return None
-    return solution.confidence, best_is_right(solver, positions_m, true_deg)
+def cold_start(scenario, seed):
+    """The confidence of each search up to the first fix, and whether its best candidate was right."""
+    voyage = Voyage(replace(scenario, seed=seed))
+    solver = solver_for(voyage)
+    for truth, _, solution, _ in solved(voyage, solver):
+        if solution.confidence is not None:
+            yield solution.confidence, best_is_right(solver, voyage.true_positions_m, angles_of(truth))
+        if solution.status == "fixed":
+            return
 
 
-def table(pairs):
+def by_confidence(pairs):
     """For each bin: its count, the mean confidence, and the share that was right."""
     confidences, rights = np.array(pairs, dtype=float).reshape(-1, 2).T
-    bins = np.digitize(confidences, EDGES)
-    chosen = [bins == index for index in range(1, len(EDGES) + 1)]
-    return [(one.sum(), confidences[one].mean(), rights[one].mean()) for one in chosen if one.any()]
+    chosen = [np.digitize(confidences, EDGES) == index for index in range(1, len(EDGES))]
+    return [(one.sum(), confidences[one].mean(), rights[one].mean()) if one.any() else (0, 0, 0) for one in chosen]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from attitude_daemon.core.maths.frames import ned_from_body
+from attitude_daemon.core.maths.frames import ned_from_body, signed_degrees
 from attitude_daemon.simulate import Voyage
 from attitude_daemon.simulate.score import WRONG_M, misplacement_m
 from attitude_daemon.solver import Solver
@@ -24,6 +24,8 @@ class Score:
     first_fixes_s: list = field(default_factory=list)
     error_squares: np.ndarray = field(default_factory=lambda: np.zeros(3))
     stated_squares: float = 0.0
+    most_deviations: float = 0.0  #: of any published angle's error
+    with_tilt: int = 0  #: right fixes that left out no angle that the array can see
     limit_squares: float = 0.0
     limit_count: int = 0
     cpu_s: float = 0.0
@@ -42,6 +44,16 @@ class Score:
         self.error_squares += ((np.subtract(angles_deg, true_deg) + 180) % 360 - 180) ** 2
         self.stated_squares += (stated_deg or 0.0) ** 2
         return True
+
+    def add_solution(self, positions_m, solution, true_deg):
+        sds_deg = solution.heading_sd_deg, solution.pitch_sd_deg, solution.roll_sd_deg
+        for own, true, sd in zip(angles_of(solution), true_deg, sds_deg, strict=True):
+            if own is not None:
+                self.most_deviations = max(self.most_deviations, abs(signed_degrees(own - true)) / sd)
+        right = self.add_fix(positions_m, angles_of(solution), true_deg, solution.heading_sd_deg)
+        in_line = (solution.antennas or 0) < 3 or np.linalg.matrix_rank(np.diff(positions_m, axis=0), 0.07) < 2
+        self.with_tilt += right and sds_deg.count(None) <= in_line
+        return right
 
     @property
     def share(self):
@@ -116,7 +128,7 @@ def score_run(run, score=None, settings=None, instant=False):
         if solution.status != "fixed":
             continue
         true_deg = run.attitude_deg(solution.gps_week * WEEK_S + solution.gps_tow_s) if simulated else angles_of(truth)
-        if score.add_fix(run.positions_m, angles_of(solution), true_deg, solution.heading_sd_deg):
+        if score.add_solution(run.positions_m, solution, true_deg):
             first_fix_s = min(first_fix_s, truth.gps_s - began_s)
             if simulated and score.right % 13 == 1:
                 score.limit_squares += heading_limit_deg(truth, epochs, run.true_positions_m) ** 2

@@ -15,7 +15,9 @@ from tests.solver.single_epochs import PAIR, PUBLISHED, TRIANGLE, best_candidate
 def test_row(case):
     score = Score()
     for seed in range(3):
-        score_voyage(replace(case.scenario, seed=seed, rate_hz=2.0), score)
+        score_voyage(
+            replace(case.scenario, seed=seed, rate_hz=min(case.scenario.rate_hz, 2.0)), score, instant=case.instant
+        )
     assert score.wrong == 0
     assert score.share >= case.goal
 

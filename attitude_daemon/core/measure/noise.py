@@ -60,7 +60,7 @@ class Noise:
 
     def certainty(self) -> float:
         """As how many samples the phase variance is known. Real tails are heavy, so it is never very many."""
-        return min(4.0 + 2.0 / float(self.factors["log_variance"][PHASE, 0]), 20.0)
+        return min(6.0 + 2.0 / float(self.factors["log_variance"][PHASE, 0]), 20.0)
 
     def since_s(self, kind: int, gps_s: float) -> float:
         elapsed_s = abs(gps_s - self._learnt_gps_s[kind])

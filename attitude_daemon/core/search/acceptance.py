@@ -12,7 +12,8 @@ from drivers.jit import kernel
 _SAME_PLACE_M = 0.03
 #: How likely it is at first that the config is wrong, and at best that an epoch breaks the model in some other way.
 _WRONG_CONFIG, _BROKEN_MODEL = 0.02, 1e-3
-_MOST_EVIDENCE, _MOST_STRAIN = 16.0, 3.0
+#: Evidence is a log-likelihood ratio against chance. A fix hands on no more than this.
+_MOST_EVIDENCE = 16.0
 #: No fix is given while the odds of those two are above this.
 _MOST_ODDS = 1e-4
 #: Right integers gain evidence with every signal beyond a few, so a rich sky can afford to ask for more of it.
@@ -32,16 +33,22 @@ def accept(
     evidence, odds = np.empty(len(placed)), np.zeros(len(placed))
     for antenna in range(len(placed)):
         if placed[antenna]:
-            evidence[antenna] = _evidence(leader, antenna)
+            signals = 0
+            for row in range(len(cells)):
+                signals += cells[row, antenna].weight > 0
+            evidence[antenna] = _evidence(leader, antenna, signals)
             prior = _WRONG_CONFIG * math.exp(-trust[antenna]) + _BROKEN_MODEL
             odds[antenna] = prior * math.exp(min(leader.aided - evidence[antenna], 50.0))
-            chosen[antenna] = odds[antenna] < _MOST_ODDS and evidence[antenna] > _asked(cells, antenna)
+            asked = min(_ASKED_PER_SIGNAL * (signals - _FEW_SIGNALS), _MOST_ASKED)
+            chosen[antenna] = odds[antenna] < _MOST_ODDS and evidence[antenna] > asked
     while chosen.sum() >= 2:
         rivals, blame = _rivals(hypotheses, chosen)
         if rivals + unlisted < limit:
             worst = 0.0
             for antenna in range(len(placed)):
-                leader.vouched[antenna] = min(evidence[antenna], _MOST_EVIDENCE) if chosen[antenna] else -np.inf
+                leader.accepted_evidence[antenna] = (
+                    min(evidence[antenna], _MOST_EVIDENCE) if chosen[antenna] else -np.inf
+                )
                 worst = max(worst, odds[antenna] * chosen[antenna])
             return chosen, rivals + unlisted + worst
         chosen[blame] = False
@@ -50,21 +57,14 @@ def accept(
 
 
 @kernel
-def _asked(cells: Table, antenna: int) -> float:
-    signals = 0
-    for row in range(len(cells)):
-        signals += cells[row, antenna].weight > 0
-    return min(_ASKED_PER_SIGNAL * (signals - _FEW_SIGNALS), _MOST_ASKED)
+def _evidence(hypothesis: Table, antenna: int, signals: int) -> float:
+    """Integers that fit by chance stop fitting as the vessel turns and the multipath changes, so lasting counts too.
 
-
-@kernel
-def _evidence(hypothesis: Table, antenna: int) -> float:
-    """Integers that fit by chance stop fitting as the vessel turns and the multipath changes: lasting counts too."""
-    swing = hypothesis.swing[antenna]
-    lasting = math.log((1 + 40 * swing) * (1 + 20 * swing * swing) * (1 + hypothesis.age_s[antenna] / 20))
-    return max(
-        hypothesis.vouched[antenna], hypothesis.support[antenna] + max(lasting - hypothesis.strain, -_MOST_STRAIN)
-    )
+    The factors stand for how many chance candidates die for each that lasts, under seven signals. Fewer test less.
+    """
+    turned, age_s = hypothesis.turned[antenna], hypothesis.age_s[antenna]
+    lasting = math.log((1 + 40 * turned) * (1 + 20 * turned * turned) * (1 + age_s / 20)) * min((signals - 3) / 4, 1.0)
+    return max(hypothesis.accepted_evidence[antenna], hypothesis.evidence[antenna] + lasting)
 
 
 @kernel
@@ -73,7 +73,7 @@ def _rivals(hypotheses: Table, chosen: Flags) -> tuple[float, int]:
     total, against, dispute = 0.0, 0.0, np.zeros(len(chosen))
     for hypothesis in hypotheses:
         # History is modelled less well than fit, so where the two disagree, a rival's better fit counts twice.
-        better_by = max(hypotheses[0].level - hypothesis.level, 0.0)
+        better_by = max(hypotheses[0].misfit - hypothesis.misfit, 0.0)
         weight, differs = math.exp(min(better_by - hypothesis.cost, 0.0)), False
         for first in range(len(chosen)):
             for second in range(first):

@@ -1,7 +1,7 @@
 """Candidates carried from epoch to epoch, each with a cost that is minus its log posterior.
 
-A cost has three parts. Its `level` is how badly the candidate fits an epoch. Multipath lasts for minutes, so levels are
-averaged, and count anew only that often. Its `memory` sums those, and the slips and turns that it has to assume. Its
+A cost has three parts. Its `misfit` is how badly the candidate fits an epoch. Multipath lasts for minutes, so that is
+averaged, and counts anew only that often. Its `memory` sums those, and the slips and turns that it has to assume. Its
 `drift` sums the change of its residuals and lengths, which wrong integers have as the vessel moves; that sum fades, or
 noise alone would make it grow.
 """
@@ -32,18 +32,17 @@ _VECTOR = ("f8", MOST_ANTENNAS)
 HYPOTHESIS = np.dtype(
     [
         ("cost", "f8"),
-        ("level", "f8"),
+        ("misfit", "f8"),
         ("memory", "f8"),
         ("drift", "f8"),
         ("aided", "f8"),  # what an aiding sensor adds to the cost in this epoch
-        ("epochs", "f8"),  # in the average of `level`
+        ("epochs", "f8"),  # in the average of `misfit`
         ("parent", "i8"),  # in the bank before; -1 for a newcomer
         ("slips", "i8"),
-        ("support", *_VECTOR),  # the search's evidence for each antenna, averaged like `level`
-        ("vouched", *_VECTOR),  # the evidence that each antenna had when it was last part of a fix
+        ("evidence", *_VECTOR),  # the search's evidence for each antenna, averaged like `misfit`
+        ("accepted_evidence", *_VECTOR),  # the evidence that each antenna had when it was last part of a fix
         ("age_s", *_VECTOR),
-        ("swing", *_VECTOR),  # the furthest that each antenna has turned in that time
-        ("strain", "f8"),  # drift beyond what noise explains
+        ("turned", *_VECTOR),  # the furthest that each antenna has turned in that time
         ("positions_m", "f8", (MOST_ANTENNAS, 3)),
         ("born_m", "f8", (MOST_ANTENNAS, 3)),
         ("lengths_m", "f8", (MOST_ANTENNAS, MOST_ANTENNAS)),  # smoothed
@@ -63,17 +62,25 @@ STEP = np.dtype(
     ]
 )
 
+#: Costs are minus log probabilities. A candidate this far behind the best is pruned.
 _COST_RANGE = 22.0
-_LEVEL_MEMORY_S = 10.0
+#: Misfit and evidence are averaged over this time, which takes the white noise out of them.
+_AVERAGING_S = 10.0
+#: Slips come together, so each after the first costs at most this.
 _FURTHER_SLIP_COST = 3.5
-_SLIP_DISCREDIT = 3.0
+#: What a repaired slip takes from the evidence of the fix that it continues.
+_SLIP_EVIDENCE = 3.0
+#: A repair may have this much less evidence than its parent: of one slip, and of several. The third is enough alone.
 _REPAIR_LOSS, _MULTIPLE_REPAIR_LOSS, _SELF_EVIDENT = 5.0, 3.0, 6.0
 #: The model of drift errs on the safe side: more white noise and quicker multipath than are usual.
 _WHITE_SHARE, _MULTIPATH_TIME_S, _DRIFT_WEIGHT = 0.4, 15.0, 0.7
 _DRIFT_MEMORY_S, _DRIFT_MEMORY_EPOCHS = 10.0, 50.0
 #: A candidate that fits worse than the best for this long is charged that difference once more; a held fix sooner.
-_NEW_MULTIPATH_S, _CHALLENGE_TIME_S = 120.0, 30.0
-_TILT_DOUBT, _COURSE_DOUBT, _AID_DOUBT, _MOST_AID_GAIN = 0.03, 0.5, 0.02, 300.0
+_NEW_MULTIPATH_S, _CHALLENGE_TIME_S = 80.0, 30.0
+#: The probabilities that the prior on tilt, the course and an aiding sensor are wrong.
+_TILT_DOUBT, _COURSE_DOUBT, _AID_DOUBT = 0.03, 0.5, 0.02
+#: The most likelihood ratio that a sensor gives a candidate, which must still stand on the signals.
+_MOST_AID_GAIN = 300.0
 
 
 class Bank(NamedTuple):
@@ -134,8 +141,8 @@ def _score(
     rotation, chi_square, _ = fit_rotation(positions_m, shape)
     chi_square += weighted_squares(residuals_m, normals.weights)
     tilt_gain = attitude_gain(rotation, shape.outline, step.tilt, _TILT_DOUBT)
-    hypothesis.level = student_cost(chi_square, float(normals.freedom + shape.freedom), step.certainty)
-    hypothesis.level += _code_cost(positions_m, code) - math.log(tilt_gain)
+    hypothesis.misfit = student_cost(chi_square, float(normals.freedom + shape.freedom), step.certainty)
+    hypothesis.misfit += _code_cost(positions_m, code) - math.log(tilt_gain)
     if math.isfinite(step.aid[1, 0]) or math.isfinite(step.aid[1, 1]) or math.isfinite(step.aid[1, 2]):
         gain = attitude_gain(rotation, shape.outline, step.aid, 0.0)
         gain /= tilt_gain if math.isfinite(step.aid[1, 1]) else 1.0
@@ -148,8 +155,8 @@ def _score(
         # The first pair stands or falls with the whole. A further antenna must also prove its own place.
         partner = code.partners[antenna]
         is_founder = partner < 0 or code.partners[partner] == antenna
-        hypothesis.support[antenna] = (total if is_founder else min(total, evidence[antenna] + 2)) + plausibility
-        hypothesis.vouched[antenna] = -np.inf
+        hypothesis.evidence[antenna] = (total if is_founder else min(total, evidence[antenna] + 2)) + plausibility
+        hypothesis.accepted_evidence[antenna] = -np.inf
         for axis in range(3):
             hypothesis.positions_m[antenna, axis] = hypothesis.born_m[antenna, axis] = positions_m[antenna, axis]
         for other in range(antenna):
@@ -177,7 +184,7 @@ def _link(new: Bank, old: Bank, normals: Normals, step: Table) -> float:
     continuous, known = np.zeros(len(normals.used), np.bool_), np.zeros(len(normals.used), np.bool_)
     for antenna in range(len(continuous)):
         continuous[antenna] = overlap.differences[antenna] >= 3
-        was_fixed = step.held and old.hypotheses[0].vouched[antenna] > -np.inf
+        was_fixed = step.held and old.hypotheses[0].accepted_evidence[antenna] > -np.inf
         known[antenna] = continuous[antenna] or (was_fixed and normals.used[antenna])
     parents = len(old.hypotheses) if continuous[overlap.reference] else step.held
     if parents == 0:
@@ -208,7 +215,6 @@ def _link(new: Bank, old: Bank, normals: Normals, step: Table) -> float:
         memory = before.memory + cost + log_motion_gain(0.0, lever_m, step.elapsed_s) - motion
         if memory + fading * before.drift + drift < child.memory:
             child.memory, child.drift, child.parent, child.slips = memory, fading * before.drift + drift, parent, slips
-            child.strain = max(before.strain * math.exp(-step.elapsed_s / 20) + drift - 0.5, 0.0)
             _inherit(child, before, continuous, known, motion, step.elapsed_s)
             if steady:
                 _smooth(new, index, old, parent, overlap, variance / (variance + _WHITE_SHARE), step.elapsed_s)
@@ -222,7 +228,7 @@ def _is_repair(child: Table, before: Table, slips: int, continuous: Flags) -> bo
     repair = True
     for antenna in range(len(continuous)):
         if continuous[antenna]:
-            repair &= child.support[antenna] > min(before.support[antenna] - allowed, _SELF_EVIDENT)
+            repair &= child.evidence[antenna] > min(before.evidence[antenna] - allowed, _SELF_EVIDENT)
     return repair
 
 
@@ -280,26 +286,26 @@ def _inherit(child: Table, before: Table, continuous: Flags, known: Flags, motio
     reference = _first(continuous)
     for antenna in range(len(continuous)):
         if not continuous[antenna]:
-            child.vouched[antenna] = child.support[antenna] + motion if known[antenna] else -np.inf
+            child.accepted_evidence[antenna] = child.evidence[antenna] + motion if known[antenna] else -np.inf
             continue
-        child.vouched[antenna] = before.vouched[antenna] - (_SLIP_DISCREDIT if child.slips else 0.0)
+        child.accepted_evidence[antenna] = before.accepted_evidence[antenna] - (_SLIP_EVIDENCE if child.slips else 0.0)
         child.age_s[antenna] = before.age_s[antenna] + elapsed_s
         for axis in range(3):
             child.born_m[antenna, axis] = before.born_m[antenna, axis] - before.born_m[reference, axis]
             child.born_m[antenna, axis] += child.positions_m[reference, axis]
-    swing = turn_between(child.born_m, child.positions_m, reference, continuous)[0]
+    turned = turn_between(child.born_m, child.positions_m, reference, continuous)[0]
     for antenna in range(len(continuous)):
-        child.swing[antenna] = max(before.swing[antenna], swing) if continuous[antenna] else 0.0
+        child.turned[antenna] = max(before.turned[antenna], turned) if continuous[antenna] else 0.0
 
 
 @kernel
 def _smooth(new: Bank, index: int, old: Bank, parent: int, overlap: Overlap, gain: float, elapsed_s: float) -> None:
     child, before = new.hypotheses[index], old.hypotheses[parent]
     child.epochs = 1.0 if child.slips else before.epochs + 1
-    weight = min(max(1 / child.epochs, elapsed_s / _LEVEL_MEMORY_S), 1.0)
-    child.level += (1 - weight) * (before.level - child.level)
+    weight = min(max(1 / child.epochs, elapsed_s / _AVERAGING_S), 1.0)
+    child.misfit += (1 - weight) * (before.misfit - child.misfit)
     for antenna in range(new.cells.shape[1]):
-        child.support[antenna] += (1 - weight) * (before.support[antenna] - child.support[antenna])
+        child.evidence[antenna] += (1 - weight) * (before.evidence[antenna] - child.evidence[antenna])
         for other in range(antenna):
             child.lengths_m[antenna, other] += (1 - gain) * (
                 before.lengths_m[antenna, other] - child.lengths_m[antenna, other]
@@ -312,14 +318,14 @@ def _smooth(new: Bank, index: int, old: Bank, parent: int, overlap: Overlap, gai
 
 @kernel
 def _rank(new: Bank, smoothing_variance: float, step: Table) -> Bank:
-    costs, best_level = np.empty(len(new.hypotheses)), np.inf
+    costs, best_misfit = np.empty(len(new.hypotheses)), np.inf
     for hypothesis in new.hypotheses:
-        best_level = min(best_level, hypothesis.level)
+        best_misfit = min(best_misfit, hypothesis.misfit)
     for index, hypothesis in enumerate(new.hypotheses):
         if hypothesis.parent >= 0:
             time_s = _CHALLENGE_TIME_S if hypothesis.parent == 0 and step.held else _NEW_MULTIPATH_S
-            hypothesis.memory += (hypothesis.level - best_level) * min(step.elapsed_s / time_s, 1.0)
-        costs[index] = hypothesis.level + hypothesis.memory + hypothesis.drift + hypothesis.aided
+            hypothesis.memory += (hypothesis.misfit - best_misfit) * min(step.elapsed_s / time_s, 1.0)
+        costs[index] = hypothesis.misfit + hypothesis.memory + hypothesis.drift + hypothesis.aided
         # A candidate of no length has no direction to score.
         costs[index] = costs[index] if math.isfinite(costs[index]) else np.inf
     order, count = ranking(costs), 0

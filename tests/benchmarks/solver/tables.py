@@ -1,5 +1,6 @@
 """The tables of right and wrong fixes."""
 
+import gzip
 import math
 import tempfile
 from dataclasses import replace
@@ -8,18 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from attitude_daemon.core.maths.frames import ned_from_body
-from attitude_daemon.model.settings import SolverSettings
 from attitude_daemon.simulate import Motion, Voyage
 from attitude_daemon.simulate.logs import write_logs
 from tests.benchmarks.solver import rtklib
+from tests.solver.calibration import by_confidence, cold_start
 from tests.solver.cases import CASES
-from tests.solver.recordings import REFERENCE_DEG, recording
+from tests.solver.recordings import POOR_DEG, REFERENCE_DEG, config_of, items_of, recording, score_recording, true_deg
 from tests.solver.scoring import Score, angles_of, counts, score_run
 from tests.solver.single_epochs import PAIR, PUBLISHED, TRIANGLE, best_candidate_rate
+from tests.solver.surroundings import CASES as SURROUNDINGS
 
 _HEAD = (
-    "| Case | Right % | Wrong | First fix s | RMS ° | Limit ° | Stated ° | ms "
-    "| RTKLIB right % | Wrong | First fix s | RMS ° | ms |\n|---" + "|--:" * 12 + "|"
+    "| Case | Right % | Wrong | With tilt % | First fix s | RMS ° | RMS / stated | Worst / stated "
+    "| RTKLIB right % | Wrong |\n|---" + "|--:" * 9 + "|"
 )
 _RECORDED_SIGNALS = {
     "novatel-1m7": ("G1", "G2"),
@@ -27,7 +29,10 @@ _RECORDED_SIGNALS = {
     "mosaic-1m": ("G1", "G2", "E1", "R1", "C2", "J1"),
     "wettzell-1m6": ("G1", "G2", "E1", "R1", "C2"),
     "curtin-array": ("G1", "C2", "C7"),
+    "gogps-63m": ("G1",),
+    "urbannav-car": ("G1", "G2", "E1", "C2"),
 }
+_HARD = ("clutter", "quay", "lock")
 
 
 def recordings(_):
@@ -37,27 +42,55 @@ def recordings(_):
             # A day of simulated motion would sail out from under the recorded sky.
             run = recording(name, motion and replace(motion, speed_m_s=0.0) if name == "curtin-array" else motion)
             yield _row(f"`{name}`{title}", score_run(run), _best_of_rtklib([run], _RECORDED_SIGNALS[name]))
+    for name in POOR_DEG:
+        yield _row(f"`{name}`", score_recording(name), _rtklib_on_files(name))
     for name in ("novatel-1m7", "mosaic-1m", "wettzell-1m6"):
-        run = recording(name)
-        ours = score_run(run, settings=SolverSettings(signals=("G1",)), instant=True)
-        yield _row(f"`{name}`, single epochs of GPS L1", ours, _best_of_rtklib([run], ("G1",), "instantaneous"))
+        ours = score_recording(name, signals=("G1",), instant=True)
+        theirs = _best_of_rtklib([recording(name)], ("G1",), "instantaneous")
+        yield _row(f"`{name}`, single epochs of GPS L1", ours, theirs)
 
 
 def voyages(options):
+    scores = yield from _rows(CASES, options)
+    ratios = [score.rms_deg[0] / score.limit_deg for score in scores.values() if score.limit_count]
+    yield f"The heading's RMS is {min(ratios):.2f} to {max(ratios):.2f} times the Cramer-Rao limit."
+    if "lu" in scores:
+        yield "Lu's ship, minutes of arc: heading {:.2f}, pitch {:.2f}, roll {:.2f}.".format(*60 * scores["lu"].rms_deg)
+
+
+def surroundings(options):
+    yield from _rows(SURROUNDINGS, options)
+
+
+def _rows(cases, options):
     yield _HEAD
     scores = {}
-    for key, case in CASES.items():
-        runs = [Voyage(replace(case.scenario, seed=seed)) for seed in range(options.seeds)]
+    for key, case in cases.items():
+        if options.only and key not in options.only:
+            continue
+        runs = [replace(case.scenario, seed=options.first_seed + seed) for seed in range(options.seeds)]
         scores[key] = Score()
-        for run in runs:
-            score_run(run, scores[key])
-        yield _row(case.title, scores[key], _best_of_rtklib(runs[: options.rtklib_seeds], case.scenario.signals))
+        for scenario in runs:
+            score_run(Voyage(scenario), scores[key], instant=case.instant)
+        theirs = _best_of_rtklib([Voyage(one) for one in runs[: options.rtklib_seeds]], case.scenario.signals)
+        yield _row(case.title, scores[key], theirs)
     every = scores.values()
     yield f"\n{sum(one.wrong for one in every)} wrong in {sum(one.right + one.wrong for one in every):,} fixes."
     yield f"The worst put an antenna {100 * max(one.worst_m for one in every):.1f} cm off."
-    yield "Lu's ship, RMS in minutes of arc: heading {:.2f}, pitch {:.2f}, roll {:.2f}.".format(
-        *60 * scores["lu"].rms_deg
-    )
+    return scores
+
+
+def calibration(options):
+    """From cold starts, each until its first fix: while a fix is held, its confidence is beyond what can be counted."""
+    yield "| Confidence given, mean | Open sky: epochs | Right | Surroundings: epochs | Right |\n|--:|--:|--:|--:|--:|"
+    tables = []
+    for cases in ([CASES[key] for key in ("seven", "moored7", "six")], [SURROUNDINGS[key] for key in _HARD]):
+        starts = [replace(case.scenario, rate_hz=1.0, duration_s=100.0) for case in cases]
+        seeds = range(options.first_seed, options.first_seed + 3 * options.seeds)
+        tables.append(by_confidence([pair for one in starts for seed in seeds for pair in cold_start(one, seed)]))
+    for (count, given, right), (other_count, other_given, other_right) in zip(*tables, strict=True):
+        mean = (count * given + other_count * other_given) / (count + other_count)
+        yield _cells(f"{mean:.5f}", count, f"{right:.4f}", other_count, f"{other_right:.4f}")
 
 
 def single_epochs(options):
@@ -70,6 +103,8 @@ def single_epochs(options):
 
 def _best_of_rtklib(runs, signals, mode=None):
     """Its score at the setting with the most right fixes less wrong ones."""
+    if not runs:
+        return Score()
     length_m = math.dist(*runs[0].positions_m[:2])
     settings = [one for one in rtklib.settings_for(signals, length_m) if mode in (None, one["pos2-armode"])]
     scores = [Score() for _ in settings]
@@ -85,19 +120,32 @@ def _best_of_rtklib(runs, signals, mode=None):
     return max(scores, key=lambda score: score.right - score.wrong)
 
 
+def _rtklib_on_files(name):
+    config, scores = config_of(name), []
+    common = [item for item in items_of(name) if isinstance(item, list) and None not in item]
+    baseline_m = np.subtract(config.positions_m[1], config.positions_m[0])
+    true_m = np.array([ned_from_body(*np.radians(true_deg(name, first.tow_s))) @ baseline_m for first, _ in common])
+    paths = [*(Path(antenna.source) for antenna in config.antennas), config.ephemeris.files[0]]
+    with tempfile.TemporaryDirectory() as folder:
+        for path, plain in zip(paths, ("antenna1.obs", "antenna2.obs", "vessel.nav"), strict=True):
+            data = path.read_bytes()
+            Path(folder, plain).write_bytes(gzip.decompress(data) if path.suffix == ".gz" else data)
+        for setting in rtklib.settings_for(_RECORDED_SIGNALS[name], math.hypot(*baseline_m)):
+            scores.append(Score())
+            times_gps_s = np.array([first.gps_s for first, _ in common])
+            rtklib.add_to(scores[-1], rtklib.run(Path(folder), setting), times_gps_s, true_m)
+    return max(scores, key=lambda score: score.right - score.wrong)
+
+
 def _row(title, ours, theirs):
-    limits = _number(ours.limit_deg, 3), _number(ours.stated_deg, 3)
-    return _cells(title, *_figures(ours), *limits, _time(ours), *_figures(theirs), _time(theirs))
+    rms_deg = ours.rms_deg[0] if ours.right else math.nan
+    tilt, first_s = _number(100 * ours.with_tilt / max(ours.right, 1), 0), _number(np.median(ours.first_fixes_s), 1)
+    honesty = _number(rms_deg / ours.stated_deg if ours.right else math.nan, 2), _number(ours.most_deviations, 1)
+    return _cells(title, *_counts(ours), tilt, first_s, _number(rms_deg, 3), *honesty, *_counts(theirs))
 
 
-def _figures(score):
-    rms_deg = score.rms_deg[0] if score.right else math.nan
-    share = math.floor(1000 * score.share) / 10
-    return _number(share, 1), score.wrong, _number(np.median(score.first_fixes_s), 1), _number(rms_deg, 3)
-
-
-def _time(score):
-    return _number(1000 * score.cpu_s / score.steps, 2)
+def _counts(score):
+    return (_number(math.floor(1000 * score.share) / 10, 1), score.wrong) if score.epochs else ("-", "-")
 
 
 def _number(value, decimals):
