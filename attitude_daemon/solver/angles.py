@@ -13,6 +13,9 @@ from attitude_daemon.core.motion.turning import CourseCheck
 
 #: A tilt that was left out returns at this share of the limit, so that it does not flicker.
 _RETURN_SHARE = 0.95
+#: Users take four deviations for a bound, which multipath passes once in some thousands of epochs. That is harmless up
+#: to this deviation of the heading. From twice as much, the stated one has the full margin.
+_HARMLESS_SD, _TAIL_MARGIN = math.radians(0.35), 1.4
 _REVERSED_WARNING = (
     "the heading has disagreed with the course for a minute at speed: "
     "the receivers may be in each other's ports, or the positions reversed"
@@ -23,7 +26,7 @@ _REPLUGGING_S = 20.0
 
 class Angles:
     def __init__(self, body: Body, adjustment: Table, instant: bool) -> None:
-        self._adjustment, self._instant = adjustment, instant
+        self._adjustment, self._turn_covariance, self._instant = adjustment, adjustment["turn_covariance"], instant
         self._tilt, self._heights, self.course = Tilt(), HeightCheck(body.configured_m), CourseCheck()
         self._limit_m, self._gps_s = WORST_POSITION_SD_M, math.inf
 
@@ -35,7 +38,10 @@ class Angles:
     def note(
         self, gps_s: float, angles: list[float], sds: list[float], unseen: int, way_m_s: tuple[float, float]
     ) -> None:
-        """Takes a fix, and widens `sds` by what a doubt about the configured heights can do."""
+        """Takes a fix, and widens `sds` for long tails, and by what a doubt about the configured heights can do."""
+        noise = math.sqrt(self._turn_covariance.item(2, 2))
+        margin = 1 + (_TAIL_MARGIN - 1) * min(noise / _HARMLESS_SD - 1, 1.0) if noise > _HARMLESS_SD else 1.0
+        sds[0] = math.sqrt(sds[0] ** 2 + (margin**2 - 1) * noise**2)
         elapsed_s, self._gps_s = abs(gps_s - self._gps_s), gps_s
         if elapsed_s > _REPLUGGING_S:
             self.course.forget()

@@ -53,12 +53,13 @@ class Arrangement:
             self._complete = replace(measurement, cells=measurement.cells.copy())
             measurement.cells["weight"][:, self.moved] = 0.0
 
-    def review(self, certainty: float, placed: Flags) -> None:
-        """Measures the shape when some antennas that have the signals are not `placed` by this epoch's search."""
+    def review(self, certainty: float, placed: Flags, positions_ned_m: Floats) -> None:
+        """Measures the shape unless this epoch's search has `placed` all that have the signals, without a jump."""
         measurement, self.conflicts = self._complete, []
         counts = double_difference_counts(measurement.signals, measurement.cells)
         gps_s, self._heard = measurement.gps_s, counts.max(axis=0) >= FEWEST_DOUBLE_DIFFERENCES
-        if self._heard.sum() < 3 or placed[self._heard].all() or abs(gps_s - self._tried_gps_s) < _TRIAL_INTERVAL_S:
+        settled = placed[self._heard].all() and not self._jump_m(gps_s, placed, positions_ned_m) > WRONG_FIX_M / 2
+        if settled or self._heard.sum() < 3 or abs(gps_s - self._tried_gps_s) < _TRIAL_INTERVAL_S:
             return
         self._first_trial_gps_s = self._first_trial_gps_s if self._trial_count else gps_s
         self._tried_gps_s, self._trial_count = gps_s, self._trial_count + 1
@@ -105,12 +106,12 @@ class Arrangement:
 
     def _explain(self, gps_s: float, shape: MeasuredShape) -> None:
         body, antennas = self._body, np.flatnonzero(self._heard)
-        measured_m, places_m = shape.positions_ned_m[antennas], body.positions_m[antennas]
-        learnt_m = length_tolerance_m(shape.variance_m2, float(body.variance_m2[antennas].max()))
-        taped_m = length_tolerance_m(shape.variance_m2, body.configured_variance_m2)
-        fits = keeps_distances(measured_m, places_m, learnt_m) and floats_upright(measured_m, places_m, taped_m)
-        self._fits = self._fits + 1 if fits else 0
-        if fits:
+        measured_m, taped_m = (
+            shape.positions_ned_m[antennas],
+            length_tolerance_m(shape.variance_m2, body.configured_variance_m2),
+        )
+        self._fits = self._fits + 1 if self._keeps_its_shape(shape, self._heard) else 0
+        if self._fits:
             self.moved = None if self._fits >= _FITS_TO_RETURN else self.moved
             self.doubt = None if self._heard[self._in_question].all() else self.doubt
             return
@@ -121,18 +122,28 @@ class Arrangement:
             self._question(wrong_order(body.names, antennas.tolist(), orders, mirrored=not wrong.any()))
             return
         self.conflicts = [Conflict(a, b, float(lengths_m[a, b])) for a, b in np.argwhere(wrong).tolist()]
-        if (moved := self._the_one_that_moved(gps_s, shape, learnt_m)) is not None:
+        if (moved := self._the_one_that_moved(gps_s, shape)) is not None:
             self.moved, self.doubt = moved, None
         elif self.conflicts:
             self._question(wrong_lengths(body, self.conflicts))
 
-    def _the_one_that_moved(self, gps_s: float, shape: MeasuredShape, tolerance_m: float) -> int | None:
+    def _keeps_its_shape(self, shape: MeasuredShape, antennas: Flags) -> bool:
+        """As it was in the last whole fix, which is sharper than a tape, or else as configured."""
+        places_m, variance_m2 = self._body.configured_m, self._body.configured_variance_m2
+        measured_m, taped_m = shape.positions_ned_m[antennas], length_tolerance_m(shape.variance_m2, variance_m2)
+        upright = floats_upright(measured_m, places_m[antennas], taped_m)
+        if self._whole and self._whole[-1][1][antennas].all():
+            places_m, variance_m2 = self._whole[-1][2], shape.variance_m2 / 2
+        return upright and keeps_distances(
+            measured_m, places_m[antennas], length_tolerance_m(shape.variance_m2, variance_m2)
+        )
+
+    def _the_one_that_moved(self, gps_s: float, shape: MeasuredShape) -> int | None:
         """The only antenna without which the rest fit or, of several, the only one without which nothing jumped."""
         jumps_m = {}
         for antenna in np.flatnonzero(self._heard).tolist():
             rest = self._heard & (np.arange(len(self._heard)) != antenna)
-            measured_m, places_m = shape.positions_ned_m[rest], self._body.positions_m[rest]
-            if keeps_distances(measured_m, places_m, tolerance_m) and floats_upright(measured_m, places_m, tolerance_m):
+            if self._keeps_its_shape(shape, rest):
                 jumps_m[antenna] = self._jump_m(gps_s, rest, shape.positions_ned_m)
         if self.moved in jumps_m:
             return self.moved

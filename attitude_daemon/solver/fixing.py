@@ -191,7 +191,9 @@ class Fixer:
         """Gather what speaks against the configured positions."""
         arrangement = self.gate.arrangement
         if len(placed) > 2:
-            arrangement.review(self._setting.noise.certainty(), placed)
+            arrangement.review(
+                self._setting.noise.certainty(), placed, self.adjustment["positions_ned_m"][: len(placed)]
+            )
         for conflict in (*resolution.conflicts, *arrangement.conflicts):
             self._gauge.note(measurement.gps_s, conflict)
 

@@ -205,7 +205,7 @@ def test_a_loose_tilt_is_left_out_and_the_heading_stays():
     assert pairs[-1][1].pitch_deg is pairs[-1][1].pitch_sd_deg is None
 
 
-def test_a_fix_that_the_vessel_cannot_have_turned_into_waits_until_it_has_lasted():
+def test_a_fix_that_the_vessel_cannot_have_turned_into_is_withheld():
     """The receivers change ports between two epochs, so every check of one epoch passes."""
 
     def reverse(truth, epochs):
@@ -215,7 +215,8 @@ def test_a_fix_that_the_vessel_cannot_have_turned_into_waits_until_it_has_lasted
                 epoch.observations["flags"] |= truth.elapsed_s == 10
 
     pairs, _ = sail(replace(SHORT, duration_s=30.0), reverse)
-    assert not any(solution.valid for _, solution in pairs[20:38])
+    assert not any(solution.valid for _, solution in pairs[20:23])
+    assert "cannot have turned" in pairs[20][1].reason
     assert pairs[-1][1].valid
 
 

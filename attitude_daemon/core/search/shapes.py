@@ -17,7 +17,7 @@ _LOOSE_SD_M = 0.12
 #: Up to this many antennas are tried in every order, and more with any two swapped.
 _MOST_IN_EVERY_ORDER = 4
 #: Log-likelihood ratios against chance: of a whole shape, and of each antenna that joins its first pair.
-_WHOLE_EVIDENCE, _JOINING_EVIDENCE = 10.0, 5.0
+_WHOLE_EVIDENCE, _JOINING_EVIDENCE = 9.0, 3.0
 #: A shape must also beat its runner-up, and the configured one, by this log-likelihood ratio.
 _MARGIN = 4.0
 
@@ -66,7 +66,7 @@ def _try(
         return -math.inf, None
     partners, totals = search.code.partners, found.evidence.sum(axis=1)
     joined = found.placed & (partners[partners] != np.arange(len(partners)))
-    alone = found.spill < math.exp(-_MARGIN) and (totals[1:] < totals[0] - _MARGIN).all()
+    alone = (totals[1:] < totals[0] - _MARGIN).all()
     if not (alone and totals[0] > _WHOLE_EVIDENCE and (found.evidence[0, joined] > _JOINING_EVIDENCE).all()):
         return totals[0], None
     level_m2 = found.covariances[:, 0, 0] + found.covariances[:, 1, 1]
