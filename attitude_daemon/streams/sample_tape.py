@@ -44,7 +44,8 @@ class SampleTape:
         self._asked_gps_s = gps_s
         yield from self._deal_before(gps_s - JUMP_S)
         if (count := self._entries_before_step(gps_s)) is None:
-            yield from self._deal_before(gps_s + LOOK_AHEAD_S)
+            # The daemon had this epoch late or never, and its idle steps meanwhile are no part of a replay that has it.
+            yield from (entry for entry in self._deal_before(gps_s + LOOK_AHEAD_S) if not isinstance(entry, Step))
         for _ in range(count or 0):
             yield from self._deal(self._ahead.popleft())
 
@@ -63,7 +64,7 @@ class SampleTape:
         while self.next_gps_s <= gps_s:
             entry = self._ahead.popleft()
             if isinstance(entry, Step):
-                yield from self._deal(entry) if entry.gps_s < self._asked_gps_s else ()
+                yield from self._deal(entry)
                 continue
             starts_over = _begins_s(entry) + JUMP_S < self._dealt_gps_s > gps_s - _RESTART_WAIT_S
             end = 0 if starts_over else entry["gps_s"].searchsorted(gps_s, "right")

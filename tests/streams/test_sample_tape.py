@@ -36,6 +36,11 @@ def test_epochs_that_the_daemon_got_far_too_late_hold_no_sample_back():
     assert [sum(dealt(tape, gps_s)) for gps_s in (101, 102, 115, 125)] == [110, 100, 1300, 1000]
 
 
+def test_idle_steps_are_not_repeated_beside_an_epoch_that_the_daemon_lacked():
+    tape = SampleTape(iter([batch(100, 101), Step(100.95, True), batch(101, 103)]))
+    assert dealt(tape, 101) == [100, 10]
+
+
 def test_samples_start_over_with_the_epochs():
     tape = SampleTape(iter([batch(100, 110), batch(100, 110)]))
     assert [sum(dealt(tape, gps_s)) for gps_s in (109, 111, 101, 102)] == [910, 90, 110, 100]
