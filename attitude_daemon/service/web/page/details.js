@@ -74,13 +74,15 @@ function showArray(antennas, baselines) {
     return svg("line", { class: kind(check), x1, y1, x2, y2 });
   });
   const along = baselines.length > 3 ? 0.32 : 0.5; // diagonals cross in the middle
-  const lengths = listed.map((check) => {
+  const lengths = (baselines.length > MOST_BASELINES ? [] : baselines).map((check) => {
     const [x1, y1, x2, y2] = ends(check);
     return svg("text", { x: x1 + along * (x2 - x1), y: y1 + along * (y2 - y1) }, plain(check.measured_m, 3, " m"));
   });
   const marks = [...places].flatMap(([name, [x, y]]) => [
     svg("circle", { cx: x, cy: y, r: 6 }),
-    svg("text", { class: "name", x, y: y + (y > 1 ? 15 : -15) }, name),
+    Math.abs(x) < 65 // beside it where there is room
+      ? svg("text", { class: x < -1 ? "name port" : "name starboard", x: x + (x < -1 ? -11 : 11), y }, name)
+      : svg("text", { class: "name", x, y: y + (y > 1 ? 15 : -15) }, name),
   ]);
   const bow = [svg("path", { class: "lubber", d: "M-135-78l6 14h-12z" }), svg("text", { x: -135, y: -56 }, "bow")];
   byId("array").replaceChildren(...bow, ...lines, ...lengths, ...marks);
