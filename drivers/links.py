@@ -11,7 +11,7 @@ import os
 import socket
 import termios
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 import serial
@@ -114,40 +114,55 @@ class _DescriptorLink(Link):
     def __init__(self, descriptor: int) -> None:
         self._descriptor, self._is_open = descriptor, True
         self._loop = asyncio.get_running_loop()
+        self._received: bytes | None = None  # empty once the link has ended
+        self._arrived, self._is_watched = asyncio.Event(), False
 
     def fileno(self) -> int:
         return self._descriptor
 
     async def _receive(self) -> bytes:
-        while True:
-            await self._ready(self._loop.add_reader, self._loop.remove_reader)
-            try:
-                data = os.read(self._descriptor, _READ_BYTES)
-            except BlockingIOError:
-                continue
-            except OSError:
-                data = b""
-            if not data:
-                raise LinkError(self._WHY_ENDED)
-            return data
+        while self._received is None:
+            # The watch outlasts the read: to set it anew each time would cost more than all else here.
+            if not self._is_watched:
+                self._loop.add_reader(self._descriptor, self._take_bytes)
+                self._is_watched = True
+            self._arrived.clear()
+            await self._arrived.wait()
+        data, self._received = self._received, None
+        if not data:
+            raise LinkError(self._WHY_ENDED)
+        return data
+
+    def _take_bytes(self) -> None:
+        if self._received is not None:  # nobody reads, so the rest stays with the kernel
+            self._loop.remove_reader(self._descriptor)
+            self._is_watched = False
+            return
+        try:
+            self._received = os.read(self._descriptor, _READ_BYTES)
+        except BlockingIOError:
+            return
+        except OSError:
+            self._received = b""
+        self._arrived.set()
 
     async def _send(self, data: bytes) -> None:
         while data:
             try:
                 data = data[os.write(self._descriptor, data) :]
             except BlockingIOError:
-                await self._ready(self._loop.add_writer, self._loop.remove_writer)
+                await self._writable()
             except OSError:
                 raise LinkError(_UNPLUGGED) from None
 
-    async def _ready(self, watch: Callable[[int, Callable[[], None]], None], unwatch: Callable[[int], bool]) -> None:
+    async def _writable(self) -> None:
         ready = asyncio.Event()
-        watch(self._descriptor, ready.set)
+        self._loop.add_writer(self._descriptor, ready.set)
         try:
             await ready.wait()
         finally:
             if self._is_open:  # once closed, the number may belong to another link
-                unwatch(self._descriptor)
+                self._loop.remove_writer(self._descriptor)
 
     def close(self) -> None:
         self._is_open = False
@@ -217,7 +232,7 @@ class _SerialLink(_DescriptorLink):
         except (OSError, termios.error):
             raise LinkError(_UNPLUGGED) from None
         self.baud, self._settings = baud, self._present_settings()
-        self._returned = b""
+        self._returned, self._received = b"", None
 
     def close(self) -> None:
         super().close()
@@ -306,7 +321,9 @@ class _TcpLink(Link):
 
 
 class _GpsdLink(_TcpLink):
-    why_read_only = "gpsd owns this receiver, so no command is sent: turn on raw output with `ubxtool -e RAWX`"
+    why_read_only = (
+        "gpsd owns this receiver, so no command is sent: turn on raw output with ubxtool -e RAWX, and -e SFRBX"
+    )
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, address: gpsd.Address) -> None:
         super().__init__(reader, writer)
