@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from attitude_daemon.config.bridge import Address, OutputSettings
 
 #: A missing path with such an ending is meant as a file. Any other may be a device that is not plugged in yet.
-_FILE_ENDINGS = (".txt", ".log", ".csv", ".json", ".out", ".dat", ".bin", ".raw", ".kmb")
+_FILE_ENDINGS = (".txt", ".log", ".nmea", ".csv", ".json", ".out", ".dat", ".bin", ".raw", ".kmb")
 
 
 def output_problem(settings: OutputSettings) -> str | None:

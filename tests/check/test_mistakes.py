@@ -100,7 +100,8 @@ def test_unresolved_half_cycles_are_not_called_missing_phase(tmp_path):
     [
         ("antenna1.txt", "is a plain file"),
         (".", "is a folder"),
-        ("out.nmea", "is no device"),
+        ("out.nmea", "is a plain file"),
+        ("plotter", "is no device"),
         ("/dev/ttyX9", "plugged"),
     ],
 )
@@ -110,6 +111,14 @@ def test_an_output_aimed_at_no_device(tmp_path, target, words):
     config.write_text(config.read_text() + f'[[output]]\ntarget = "{target}"\n')
     (problem,) = problems(config)
     assert problem.startswith("output 1: ") and words in problem
+
+
+def test_nmea_2000_without_its_extra(tmp_path, monkeypatch):
+    monkeypatch.setattr("attitude_daemon.outputs.targets.find_spec", lambda name: None)
+    _, config = record(tmp_path, Scenario(duration_s=3, rate_hz=1))
+    config.write_text(config.read_text() + '[[output]]\nformat = "nmea2000"\ntarget = "socketcan://can0"\n')
+    (problem,) = problems(config)
+    assert "pip install 'attitude-daemon[nmea2000]'" in problem
 
 
 @pytest.mark.parametrize(
