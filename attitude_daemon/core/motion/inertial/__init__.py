@@ -20,7 +20,7 @@ from attitude_daemon.core.motion.rotations import axes_matrix, rotation_of
 from attitude_daemon.model.motion import Axes, InertialHealth
 from attitude_daemon.model.solution import Event
 
-#: The filter must agree with the fixes for this long before it is used. Each disagreement doubles that, and it halves
+#: The filter must agree with the fixes for this long before it is used. Each time that it fails in use doubles that, and it halves
 #: again in the last time.
 _TRIAL_S, _LONGEST_TRIAL_S, _FORGIVING_S = 15.0, 120.0, 300.0
 #: A sensor that sends bursts may be this far behind an epoch.
@@ -67,6 +67,7 @@ class InertialSensor:
         self._watches: Table | None = None  # while the filter runs
         self._health, self._events = InertialHealth(), list[Event]()
         self._gps_s, self._agreed_s, self._trial_s, self._signals = -math.inf, 0.0, _TRIAL_S, 0.0
+        self._disagreement = "has disagreed with the antennas from the start: check its `axes`, `position` and units"
         self._used_antennas, self._outline = [True] * len(antennas_m), outline
 
     @property
@@ -119,8 +120,10 @@ class InertialSensor:
             health.rate_offset_deg_s = round(math.degrees(abs(values[RATE_OFFSET:FORCE_OFFSET]).max()), 3)
         elif self._axes not in (possible := self._finder.possible()):
             fitting = ", ".join(f'"{name}"' for name in possible[0])
-            hint = "fits" if len(possible) == 1 else "is one that fits; the vessel must move to show which"
+            hint = "fits" if len(possible) == 1 else "fits best so far"
             health.state, health.problem = "dropped", f"the inertial sensor's `axes` are wrong: [{fitting}] {hint}"
+        elif health.problem and self._watches is not None and self._agreed_s > _TRIAL_S / 3:
+            health.problem += "; it is on trial again"
         return health
 
     def take_events(self) -> list[Event]:
@@ -131,14 +134,12 @@ class InertialSensor:
         self._events = [*self._events[-_MOST_EVENTS:], Event(kind=kind, message=message)]
 
     def _sample_fault(self, gps_s: float, rows: Floats) -> str | None:
-        screen = self._screens[0]
-        first, fault = screen["gps_s"] == 0, screen_samples(rows, self._screens)
+        fault, screen = screen_samples(rows, self._screens), self._screens[0]
         if fault == screening.STUCK:
-            kind, axis = divmod(int(screen["axis"]), 3)
-            return f"saturates or sticks: the {'xyz'[axis]} {('gyro', 'accelerometer')[kind]} repeats one value"
+            return f"saturates or sticks: {'a gyro' if screen['axis'] < 3 else 'an accelerometer'} repeats one value"
         if fault == screening.FROZEN:
             return "is frozen: it repeats one sample"
-        if fault == screening.LOSSY or (fault == screening.GAP and not first):
+        if fault == screening.LOSSY or (fault == screening.GAP and self._watches is not None):
             return "drops samples: check its cable, and that its baud rate is enough"
         if abs(self.due_gps_s(gps_s) - screen["gps_s"]) > _SILENCE_S:
             return "is silent: no samples reach the time of the epochs"
@@ -195,9 +196,11 @@ class InertialSensor:
             )
         scores = carried_score, kalman.sightings, kalman.phase_scores
         if fault := FAULTS[review(gps_s, *scores, kalman.states, kalman.covariance, watches)]:
-            self._trial_s = min(2 * self._trial_s, _LONGEST_TRIAL_S)
-            self.drop(fault)
+            if self.used:
+                self._trial_s, self._disagreement = min(2 * self._trial_s, _LONGEST_TRIAL_S), fault
+            self.drop(self._disagreement)
             return None
+        watches["trusted"] = self._agreed_s >= _TRIAL_S
         if self.used:
             self._trial_s = max(self._trial_s * 0.5 ** (interval_s / _FORGIVING_S), _TRIAL_S)
         elif (
@@ -205,7 +208,7 @@ class InertialSensor:
             and watches["worst_score"] < HARMLESS
             and self._axes in self._finder.possible()
         ):
-            self._health, watches["trusted"] = InertialHealth(state="used"), True
+            self._health = InertialHealth(state="used")
             self._say("imu_used", "the inertial sensor agrees with the antennas and is used")
         added = allowances(pose.to_angles, variances, kalman.sightings, watches)
         added[0] += self.slant_variance

@@ -13,10 +13,10 @@ _NAMES = [axes for axes in itertools.permutations(UNIT_VECTORS, 3) if np.linalg.
 _MATRICES = np.array([axes_matrix(axes) for axes in _NAMES])
 #: Turns are compared over this long: enough to rise above a fix's noise, and short against a wave.
 _SHORTEST_S, _LONGEST_S = 0.9, 2.2
-_MEMORY_SPANS = 120
-_DEVIATIONS = 5.0
+_MEMORY_SPANS = 300
+_DEVIATIONS = 4.0
 #: Beside their noise, the fixes' turns are out by this share: a line's fix takes the unseen tilt as level.
-_MODEL_SHARE, _FEWEST_SPANS = 0.3, 10
+_MODEL_SHARE, _FEWEST_SPANS = 0.2, 10
 
 
 class AxesFinder:
@@ -47,10 +47,10 @@ class AxesFinder:
         self._noise = kept**2 * self._noise + 2 * variance / span_s**2 * (felt @ felt)
 
     def possible(self) -> list[tuple[str, ...]]:
-        """The axes that fit: all 24 at first, four while the vessel lies still, and in the end one."""
+        """The axes that fit, the best first: all 24 at first, four while the vessel lies still, and in the end one."""
         by_gravity, by_turns = ((self._candidates * sums).sum(axis=(1, 2)) for sums in (self._downs, self._turns))
         upright = by_gravity >= 0.7 * by_gravity.max()
         best = by_turns[upright].max()
         margin = _DEVIATIONS * math.sqrt(self._noise) + _MODEL_SHARE * abs(best)
         fitting = upright & ((by_turns >= best - margin) | (self._spans < _FEWEST_SPANS))
-        return [_NAMES[index] for index in fitting.nonzero()[0]]
+        return [_NAMES[index] for index in np.argsort(-by_turns) if fitting[index]]
