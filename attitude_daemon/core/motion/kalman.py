@@ -30,6 +30,10 @@ def propagate(covariance: Floats, page: Floats, moving: int) -> None:
                 if row >= moving:
                     covariance[column, row] = covariance[row, column]
                 covariance[row, column] = rows[column, row]
+    # No measurement damps what rounding leaves unsymmetric, so it would grow until the filter failed.
+    for row in range(size):
+        for column in range(min(row, moving)):
+            covariance[row, column] = covariance[column, row] = (covariance[row, column] + covariance[column, row]) / 2
 
 
 @kernel

@@ -15,6 +15,7 @@ from attitude_daemon.core.motion.inertial.filter import FIRST_SDS, InertialFilte
 from attitude_daemon.core.motion.inertial.pose import Pose
 from attitude_daemon.core.motion.inertial.screening import LONGEST_GAP_S, new_screen, screen_samples
 from attitude_daemon.core.motion.inertial.strapdown import ASKEW, DELAY, FORCE_OFFSET, LEVER, POSITION, RATE_OFFSET
+from attitude_daemon.core.motion.inertial.wander import Wander
 from attitude_daemon.core.motion.inertial.watch import FAULTS, HARMLESS, WATCH, allowances, review
 from attitude_daemon.core.motion.rotations import axes_matrix, rotation_of
 from attitude_daemon.model.motion import Axes, InertialHealth
@@ -63,7 +64,7 @@ class InertialSensor:
         #: Latitude and gravity.
         self.site = 0.0, 9.8
         self.filter, self._finder = InertialFilter(self._to_vessel, self._line), AxesFinder(mounting)
-        self._screens = new_screen()
+        self._screens, self._wander = new_screen(), Wander()
         self._watches: Table | None = None  # while the filter runs
         self._health, self._events = InertialHealth(), list[Event]()
         self._gps_s, self._agreed_s, self._trial_s, self._signals = -math.inf, 0.0, _TRIAL_S, 0.0
@@ -172,6 +173,7 @@ class InertialSensor:
                 across = math.atan2(axis @ np.cross(felt, seen), felt @ seen - (felt @ axis) * (seen @ axis))
                 rotation = rotation @ rotation_of(axis * across)
             self.filter.start(rows[-1], rotation, velocity_m_s)
+            self._wander.restart()
             self._watches, self._agreed_s = np.zeros(1, WATCH), 0.0
             if self._health.state == "waiting":
                 self._health = InertialHealth(state="settling")
@@ -179,7 +181,7 @@ class InertialSensor:
     def _follow(self, watches: Table, interval_s: float, evidence: Evidence, rows: Floats) -> Estimate | None:
         kalman, (gps_s, adjustment, carried, steps), down = self.filter, evidence, (POSITION + 2,) * 2
         before_m2, fall_m, carried_score = kalman.covariance.item(down), 0.0, math.nan
-        kalman.advance(rows, self._screens["interval_s"].item(0), self.site, 1.0)
+        kalman.advance(rows, self._screens["interval_s"].item(0), self.site, self._wander.roughness)
         unseen_m2, kalman.phase_scores[:] = max(kalman.covariance.item(down) - before_m2, 0.0), math.nan
         if steps is not None and (antenna := steps["antenna"].item(0)) >= 0:
             unbroken, fall_m = kalman.hold_to_phase(gps_s, self._antennas_m[antenna], steps)
@@ -200,6 +202,7 @@ class InertialSensor:
                 self._trial_s, self._disagreement = min(2 * self._trial_s, _LONGEST_TRIAL_S), fault
             self.drop(self._disagreement)
             return None
+        self._wander.note(interval_s, kalman)
         watches["trusted"] = self._agreed_s >= _TRIAL_S
         if self.used:
             self._trial_s = max(self._trial_s * 0.5 ** (interval_s / _FORGIVING_S), _TRIAL_S)
@@ -210,7 +213,7 @@ class InertialSensor:
         ):
             self._health = InertialHealth(state="used")
             self._say("imu_used", "the inertial sensor agrees with the antennas and is used")
-        added = allowances(pose.to_angles, variances, kalman.sightings, watches)
+        added = allowances(pose.to_angles, variances, kalman.sightings, kalman.states, watches)
         added[0] += self.slant_variance
         return Estimate(pose, variances, added, unseen_m2, fall_m)
 
@@ -223,5 +226,5 @@ def warm_up() -> None:
     kalman.start(rows[0], ned_from_body(0.0, 0.0, 0.0), np.zeros(3))
     kalman.hold_to_fix(1.0)
     sensor._follow(watches, 0.0, Evidence(1.0, None, None, np.zeros(1, STEP)), rows)
-    allowances(np.eye(3), np.zeros(3), kalman.sightings, watches)
+    allowances(np.eye(3), np.zeros(3), kalman.sightings, kalman.states, watches)
     kalman.foresee(rows, 0.01, np.zeros(3))

@@ -27,9 +27,10 @@ from attitude_daemon.core.motion.inertial.strapdown import (
     FORCE_OFFSET,
     FORCE_SCALE,
     GAIN,
+    LASTING,
     LEVER,
     MOVING,
-    MULTIPATH,
+    PASSING,
     POSITION,
     RATE_OFFSET,
     SIZE,
@@ -45,12 +46,12 @@ OUTPUTS = 3
 _DEGREE = math.radians(1.0)
 
 #: Each state's deviation at the start, wide enough for a cheap part put in by eye, and its walk per root second.
-FIRST_SDS, _WALKS = np.zeros((2, SIZE))
+FIRST_SDS, WALKS = np.zeros((2, SIZE))
 for _first, _sd, _walk in (
     (ATTITUDE, 8 * _DEGREE, 0.007 * _DEGREE),
     (VELOCITY, 1.5, 0.001),
     (POSITION, 1.0, 0.0005),
-    (MULTIPATH, 1.0, 0.0),
+    (PASSING, 0.0, 0.0),
     (RATE_OFFSET, 1.0 * _DEGREE, 3.2e-4 * _DEGREE),
     (FORCE_OFFSET, 0.08, 3e-5),
     (GAIN, 0.002, 3e-6),
@@ -59,14 +60,14 @@ for _first, _sd, _walk in (
     (LEVER, 0.2, 1e-5),
     (DELAY, 0.1, 0.0),
 ):
-    FIRST_SDS[_first:], _WALKS[_first:] = _sd, _walk
+    FIRST_SDS[_first:], WALKS[_first:] = _sd, _walk
 FIRST_SDS[GAIN:FORCE_SCALE:4] = 0.008  # the gyros' scales; the rest of the gain is what they feel of other axes
 
 #: Stamps that follow a receiver's arrivals wander by some milliseconds in a minute.
 _DELAY_WALK_S = 3e-4
 #: The delay shows only while the rates swing by more than this. It stays open until they have for so long.
 _LIVELY_RAD_S, _LIVELY_S = 0.4 * _DEGREE, 20.0
-_MULTIPATH_S = 40.0
+_PASSING_S, _LASTING_S = 10.0, 300.0
 
 
 class InertialFilter:
@@ -127,22 +128,30 @@ class InertialFilter:
 @kernel
 def _grow_covariance(roughness: float, states: Table, covariance: Floats, page: Floats) -> None:
     state = states[0]
-    interval_s, kept = state.interval_s, math.exp(-state.interval_s / _MULTIPATH_S)
-    for index in range(MULTIPATH, MULTIPATH + 3):
-        page[index, index], state.values[index] = kept, kept * state.values[index]
+    interval_s = state.interval_s
+    for index in range(PASSING, MOVING):
+        page[index, index] = math.exp(-interval_s / (_PASSING_S if index < LASTING else _LASTING_S))
+        state.values[index] *= page[index, index]
     propagate(covariance, page, MOVING)
+    for index in range(PASSING, MOVING):
+        covariance[index, index] += (1 - page[index, index] ** 2) * state.multipath[index - PASSING]
     # While the attitude is far out, the square of its error matters too.
     loose = covariance[ATTITUDE, ATTITUDE] + covariance[ATTITUDE + 1, ATTITUDE + 1]
     turning = state.unsampled[0] + (0.3 * loose) ** 2 * interval_s
     turning += (state.jolts[0] + state.jolts[1] + state.jolts[2]) * interval_s**2
     speeding = state.unsampled[1] + (state.gravity_m_s2 * loose) ** 2 * interval_s
+    # What the noise does within the interval counts when epochs are a second apart.
+    speeding += (state.gravity_m_s2 * roughness * WALKS[ATTITUDE]) ** 2 * interval_s**3 / 3
+    within = speeding + (roughness * WALKS[VELOCITY]) ** 2 * interval_s
     for index in range(SIZE):
-        covariance[index, index] += (roughness * _WALKS[index]) ** 2 * interval_s
+        covariance[index, index] += (roughness * WALKS[index]) ** 2 * interval_s
     pose, effect, swing = pose_at(states, state.gps_s - state.values[DELAY], np.zeros(3)), np.zeros(SIZE), 0.0
     for axis in range(3):
         covariance[ATTITUDE + axis, ATTITUDE + axis] += turning
         covariance[VELOCITY + axis, VELOCITY + axis] += speeding
-        covariance[MULTIPATH + axis, MULTIPATH + axis] += 1 - kept**2
+        covariance[POSITION + axis, POSITION + axis] += within * interval_s**2 / 3
+        covariance[POSITION + axis, VELOCITY + axis] += within * interval_s / 2
+        covariance[VELOCITY + axis, POSITION + axis] += within * interval_s / 2
         covariance[RATE_OFFSET + axis, RATE_OFFSET + axis] += state.jolts[axis]
         state.jolts[axis] = state.unsampled[axis % 2] = 0.0
         # Stamps that fall behind also lengthen the intervals that are summed, so nothing shows at once.

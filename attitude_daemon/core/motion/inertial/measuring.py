@@ -12,9 +12,10 @@ from attitude_daemon.core.motion.inertial.strapdown import (
     ASKEW,
     ATTITUDE,
     DELAY,
+    LASTING,
     LEVER,
     MOVING,
-    MULTIPATH,
+    PASSING,
     POSITION,
     SIZE,
     VELOCITY,
@@ -42,11 +43,15 @@ SIGHTING = np.dtype(
 
 #: Reflections on a moving vessel last about this long, so faster epochs bring nothing new.
 _QUICK_FIX_S, _QUICK_PHASE_S = 1.0, 0.5
+#: Of a fix's variance, in each slow part: always, and at the start.
+_LEAST_SHARE, _FIRST_SHARE = 0.15, 0.3
 _SHARE_MEMORY_S = 30.0
 #: A fix further off than this many deviations counts for less, the further it is.
 _HUBER = 3.0
 #: A position further off than this is a break in the phase.
 _BREAK_DEVIATIONS = 5.0
+#: The phase's errors follow the vessel's motion, so that no averaging takes them below some such figure.
+_FLOOR_M = 0.002
 _UNKNOWN_M2 = 100.0
 
 
@@ -64,9 +69,14 @@ def hold_to_fix(
         variance = variance_along(sighting.covariance, direction[0], direction[1], direction[2])
         sighting.gaps[index] = dot3(direction, turn)
         sighting.variances[index] = variance * sighting.doubt + spread(covariance, design) + reach
-        # What is not quick is slow, but the quick share as seen here is two thirds of the real one.
-        design[MULTIPATH + index] = math.sqrt(variance * max(0.9 - 1.4 * share, 0.15))
-        innovations[index] = sighting.gaps[index] - design[MULTIPATH + index] * state.values[MULTIPATH + index]
+        # A vessel that moves has quick errors, and about as much that passes. What is left over lasts.
+        passing, lasting = min(max(1.2 * share, _LEAST_SHARE), 0.6), max(1 - 1.8 * share, _LEAST_SHARE)
+        innovations[index] = sighting.gaps[index]
+        for own, part in ((PASSING + index, passing), (LASTING + index, lasting)):
+            if state.multipath[own - PASSING] == 0:
+                covariance[own, own] = max(part, _FIRST_SHARE) * variance
+            design[own], state.multipath[own - PASSING] = 1.0, part * variance
+            innovations[index] -= state.values[own]
         expected, quick = spread(covariance, design) + reach, variance * (share + sighting.doubt - 1) + reach
         excess = max(innovations[index] ** 2 / (_HUBER**2 * (expected + quick)), 1.0)
         variances[index] = quick * excess * max(_QUICK_FIX_S / max(state.interval_s, 0.02), 1.0)
@@ -74,10 +84,11 @@ def hold_to_fix(
             seen = innovations[index] ** 2 / excess / (variance + 2 * expected)
             share += (seen - share) * min(state.interval_s / _SHARE_MEMORY_S, 0.1)
             sighting.quick_shares[index] = min(max(share, 0.05), 1.5)
+    for index in range(3):
         for axis in range(3):
-            sighting.directions[index, axis] = direction[axis]
-    for index in range(sighting.count):
-        observe(covariance, errors, page, _FIX_ROW + 2 * index, innovations[index], variances[index])
+            sighting.directions[index, axis] = directions[index, axis]
+        if index < sighting.count:
+            observe(covariance, errors, page, _FIX_ROW + 2 * index, innovations[index], variances[index])
 
 
 @kernel
@@ -114,6 +125,7 @@ def hold_to_phase(
     """
     step, state, pose = steps[0], states[0], pose_at(states, gps_s, antenna_m)
     unbroken, variances, direction = step.antenna == state.antenna, np.empty(3), np.empty(3)
+    speed_m2_s2 = np.zeros(3)
     rough_m2 = _neglected_m2(pose, states, covariance)
     for axis in range(3):
         design, own = page[_PHASE_ROW + 2 * axis], POSITION + axis
@@ -127,12 +139,15 @@ def hold_to_phase(
         variances[axis] = step.quick_m2[axis] + rough_m2
         gap_m = step.ned_m[axis] - pose.position_m[axis] if step.antenna == state.antenna else 0.0
         scores[axis] = gap_m / math.sqrt(spread(covariance, design) + variances[axis])
-        unbroken &= abs(scores[axis]) < _BREAK_DEVIATIONS
+        if abs(scores[axis]) > _BREAK_DEVIATIONS:
+            # It may be the velocity that is wrong, which would break every step from now on.
+            unbroken, speed_m2_s2[axis] = False, (gap_m / max(state.interval_s, 1.0)) ** 2
     state.antenna, moved_m, repeats = step.antenna, 0.0, max(_QUICK_PHASE_S / max(state.interval_s, 0.02), 1.0)
     for own in range(POSITION, POSITION if unbroken else POSITION + 3):
         for other in range(SIZE):
             page[own, other] = covariance[own, other] = covariance[other, own] = 0.0
         covariance[own, own] = _UNKNOWN_M2
+        covariance[own - POSITION + VELOCITY, own - POSITION + VELOCITY] += speed_m2_s2[own - POSITION]
     for axis in range(3):
         moved_m = step.ned_m[axis] if unbroken else pose.position_m[axis]
         observe(
@@ -153,7 +168,7 @@ def _neglected_m2(pose: Pose, states: Table, covariance: Floats) -> float:
     length_m2, force_slope = dot3(pose.lever_m, pose.lever_m), 0.2 * pose.ahead_s**3
     products_m2 = 0.1 * turns * (levers_m2 + turns * length_m2) + covariance[DELAY, DELAY] * min(speeds, 1.0)
     reach_m2 = reach_variance(pose, states, covariance) * length_m2 + force_slope**2
-    return 1e-6 + products_m2 + reach_m2 + covariance[DELAY, DELAY] ** 2
+    return _FLOOR_M**2 + products_m2 + reach_m2 + covariance[DELAY, DELAY] ** 2
 
 
 @kernel

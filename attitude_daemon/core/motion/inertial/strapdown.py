@@ -18,9 +18,9 @@ from attitude_daemon.core.measure.orbits import EARTH_RATE_RAD_S
 from drivers.jit import kernel
 
 #: Where each group of states begins. The position is the sensor's, from the antenna whose phase is followed.
-#: MULTIPATH is the slow part of the fixes' errors, in deviations.
-ATTITUDE, VELOCITY, POSITION, MULTIPATH, RATE_OFFSET, FORCE_OFFSET, GAIN = range(0, 21, 3)
-FORCE_SCALE, ASKEW, LEVER, DELAY = range(27, 39, 3)
+#: PASSING and LASTING are the parts of the fixes' errors that last for seconds and for minutes.
+ATTITUDE, VELOCITY, POSITION, PASSING, LASTING, RATE_OFFSET, FORCE_OFFSET, GAIN = range(0, 24, 3)
+FORCE_SCALE, ASKEW, LEVER, DELAY = range(30, 42, 3)
 MOVING, SIZE = RATE_OFFSET, DELAY + 1
 
 STRAPDOWN = np.dtype(
@@ -30,6 +30,7 @@ STRAPDOWN = np.dtype(
         ("latitude", "f8"),
         ("gravity_m_s2", "f8"),
         ("antenna", "i8"),  # whose phase is followed; -1 after a break
+        ("multipath", "f8", 6),  # the usual variances of PASSING and LASTING
         ("mean_rate", "f8", 3),
         ("lively_s", "f8"),  # for how long the rates have swung about that
         ("measured", "f8", 6),  # its rates and forces

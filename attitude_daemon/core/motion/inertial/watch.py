@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from attitude_daemon.core.maths.algebra import dot3, variance_along
+from attitude_daemon.core.maths.algebra import dot3
 from attitude_daemon.core.maths.arrays import Floats, Table
 from attitude_daemon.core.motion.inertial.filter import FIRST_SDS
-from attitude_daemon.core.motion.inertial.strapdown import ASKEW, DELAY, GAIN, LEVER, MULTIPATH, RATE_OFFSET, SIZE
+from attitude_daemon.core.motion.inertial.strapdown import ASKEW, DELAY, GAIN, LEVER, RATE_OFFSET, SIZE
 from drivers.jit import kernel
 
 #: What the sensor does wrong, by the number that `review` gives.
@@ -28,11 +28,15 @@ WATCH = np.dtype(
     [
         ("fix_gps_s", "f8"),
         ("fix_scores", "f8", 3),  # about a SIGHTING's directions
+        ("slow_scores", "f8", 3),  # the same over a longer time
         ("gaps", "f8", 3),
         ("unexplained", "f8", 3),  # the variance that those gaps add
-        ("lasting", "f8", 3),  # and that of the fixes' lasting errors
+        ("age_s", "f8"),
+        ("stance", "f8", (3, 3)),  # the mean rotation
+        ("swing", "f8"),  # the largest variance of the attitude about that
         ("phase_scores", "f8", 3),
         ("worst_score", "f8"),
+        ("line", "?"),  # the last fix did not measure the third rotation
         ("trusted", "?"),
         ("offsets", "f8", 3),  # of the gyros, as they have lately been
     ]
@@ -43,11 +47,13 @@ _MEMORY_S, _MOST_GAIN = 1.0, 0.3
 #: In deviations: the most that one epoch counts, the mean at which the sensor is dropped, and that up to which all
 #: is well.
 _CLIP, _LIMIT, HARMLESS = 6.0, 3.5, 1.5
+_SLOW_MEMORY_S, _SLOW_LIMIT = 10.0, 2.5
 #: Warming moves a gyro's offset by far less than this within a minute.
 _OFFSET_SHIFT_RAD_S, _OFFSET_MEMORY_S = math.radians(0.1), 60.0
 _DEVIATIONS = 4.0
-#: This share of the fixes' variance lasts for many minutes, and is taken for part of the sensor's mounting.
-_LASTING_SHARE = 0.07
+#: Until the vessel has turned or rolled by more than the second figure, multipath does not average out, and a tilt that
+#: only gravity shows is out by an accelerometer's offset. The filter thinks that it learns both from less.
+_GRAVITY_TILT_SD, _REVEALING, _STANCE_MEMORY_S = math.radians(0.35), math.radians(1.0), 300.0
 
 
 @kernel
@@ -77,14 +83,10 @@ def review(
             score, watch.fix_gps_s = sighting.gaps[axis] / math.sqrt(sighting.variances[axis]), gps_s
             watch.gaps[axis] += gap_gain * (sighting.gaps[axis] - watch.gaps[axis])
             watch.unexplained[axis] = max(watch.gaps[axis] ** 2 - HARMLESS**2 * sighting.variances[axis], 0.0)
-            north, east, down = sighting.directions[axis]
-            lasting = _LASTING_SHARE * variance_along(sighting.covariance, north, east, down)
-            watch.lasting[axis] += (lasting - watch.lasting[axis]) * (
-                min(state.interval_s / _OFFSET_MEMORY_S, 1.0) if watch.trusted else 1.0
-            )
         elif sighting.count:
-            watch.fix_scores[axis] = watch.unexplained[axis] = 0.0
+            watch.fix_scores[axis] = watch.slow_scores[axis] = watch.unexplained[axis] = 0.0
         watch.fix_scores[axis] = _averaged(watch.fix_scores[axis], score, gain)
+        watch.slow_scores[axis] = _averaged(watch.slow_scores[axis], score, state.interval_s / _SLOW_MEMORY_S)
         watch.phase_scores[axis] = _averaged(watch.phase_scores[axis], phase_scores[axis], gain)
         watch.worst_score = max(watch.worst_score, abs(watch.fix_scores[axis]), abs(watch.phase_scores[axis]))
         own = RATE_OFFSET + axis
@@ -92,11 +94,25 @@ def review(
         watch.offsets[axis] += shift * (min(state.interval_s / _OFFSET_MEMORY_S, 1.0) if watch.trusted else 1.0)
         if watch.trusted and abs(shift) > _OFFSET_SHIFT_RAD_S + _DEVIATIONS * math.sqrt(covariance[own, own]):
             fault = _SHIFTED
-        elif abs(watch.fix_scores[axis]) > _LIMIT or abs(state.values[MULTIPATH + axis]) > _DEVIATIONS:
+        elif abs(watch.fix_scores[axis]) > _LIMIT or abs(watch.slow_scores[axis]) > _SLOW_LIMIT:
             fault = _TURNS
         elif abs(watch.phase_scores[axis]) > _LIMIT:
             fault = _MOVES
+    watch.line = sighting.count == 2 or (sighting.count == 0 and watch.line)
+    _note_stance(state, watch)
     return fault
+
+
+@kernel
+def _note_stance(state: Table, watch: Table) -> None:
+    if watch.trusted and state.interval_s > 0:  # until then the corrections would pass for motion
+        watch.age_s, squares = min(watch.age_s + state.interval_s, _STANCE_MEMORY_S), 0.0
+        for row in range(3):
+            for column in range(3):
+                change = state.rotation[row, column] - watch.stance[row, column]
+                watch.stance[row, column] += change * state.interval_s / watch.age_s
+                squares += watch.stance[row, column] ** 2
+        watch.swing = max(watch.swing, (3 - squares) / 2)
 
 
 @kernel
@@ -105,15 +121,16 @@ def _averaged(mean: float, score: float, gain: float) -> float:
 
 
 @kernel
-def allowances(to_angles: Floats, variances: Floats, sightings: Table, watches: Table) -> Floats:
-    """What the disagreement adds to the variances of heading, pitch and roll."""
+def allowances(to_angles: Floats, variances: Floats, sightings: Table, states: Table, watches: Table) -> Floats:
+    """What disagreement, and a vessel that lies still, add to the variances of heading, pitch and roll."""
     watch, added = watches[0], np.zeros(3)
     # The track bends away from the phase's when a tilt is wrong.
     bending = max(abs(watch.phase_scores[0]), abs(watch.phase_scores[1]), HARMLESS) / HARMLESS
+    unrevealed = 1 / (1 + watch.swing / _REVEALING**2) ** 2
     for angle in range(3):
         added[angle] = variances[angle] * (bending**4 - 1) * (angle > 0)
         for index in range(3):
-            added[angle] += dot3(to_angles[angle], sightings[0].directions[index]) ** 2 * (
-                watch.unexplained[index] + watch.lasting[index]
-            )
+            hidden = _GRAVITY_TILT_SD**2 if index == 2 and watch.line else 0.6 * states[0].multipath[3 + index]
+            variance = watch.unexplained[index] + unrevealed * hidden
+            added[angle] += dot3(to_angles[angle], sightings[0].directions[index]) ** 2 * variance
     return added
