@@ -21,8 +21,8 @@ from attitude_daemon.core.motion.rotations import axes_matrix, rotation_of
 from attitude_daemon.model.motion import Axes, InertialHealth
 from attitude_daemon.model.solution import Event
 
-#: The filter must agree with the fixes for this long before it is used. Each time that it fails in use doubles that, and it halves
-#: again in the last time.
+#: The filter must agree with the fixes for this long before it is used. A failure in use doubles that, up to the second
+#: figure, and it halves again in the third.
 _TRIAL_S, _LONGEST_TRIAL_S, _FORGIVING_S = 15.0, 120.0, 300.0
 #: A sensor that sends bursts may be this far behind an epoch.
 _SILENCE_S = LONGEST_GAP_S + 0.1
@@ -88,7 +88,7 @@ class InertialSensor:
             return None
         sighting = self._sight(adjustment, interval_s)
         if adjustment is not None and not self.used:
-            self._finder.note(gps_s, rows, sighting["rotation"].copy(), float(sighting["covariance"].trace()) / 2)
+            self._finder.note(gps_s, rows, sighting)
         if self._watches is not None:
             return self._follow(self._watches, max(interval_s, 0.0), evidence, rows)
         if adjustment is not None and steps is not None and steps["antenna"][0] >= 0 and len(rows):

@@ -5,52 +5,59 @@ import math
 
 import numpy as np
 
-from attitude_daemon.core.maths.arrays import Floats
+from attitude_daemon.core.maths.arrays import Floats, Table
 from attitude_daemon.core.motion.rotations import axes_matrix
-from attitude_daemon.model.motion import UNIT_VECTORS
+from attitude_daemon.model.motion import UNIT_VECTORS, Direction
 
 _NAMES = [axes for axes in itertools.permutations(UNIT_VECTORS, 3) if np.linalg.det(axes_matrix(axes)) > 0.5]
-_MATRICES = np.array([axes_matrix(axes) for axes in _NAMES])
 #: Turns are compared over this long: enough to rise above a fix's noise, and short against a wave.
 _SHORTEST_S, _LONGEST_S = 0.9, 2.2
-_MEMORY_SPANS = 300
-_DEVIATIONS = 4.0
-#: Beside their noise, the fixes' turns are out by this share: a line's fix takes the unseen tilt as level.
-_MODEL_SHARE, _FEWEST_SPANS = 0.2, 10
+_FEWEST_SPANS, _MEMORY_SPANS = 5, 300
+#: Axes are ruled out when they fit worse by this many deviations, and by this share of what would be expected.
+_DEVIATIONS, _EXPECTED_SHARE = 5.0, 0.4
+#: Those that have gravity within 45 degrees are upright.
+_UPRIGHT = 0.7
 
 
 class AxesFinder:
+    """Holds each of the 24 ways to lay a sensor square against the fixes, by least squares."""
+
     def __init__(self, mounting: Floats) -> None:
         """`mounting` (3, 3) turns the axes in which the config gives positions into the vessel's."""
-        self._candidates = mounting @ _MATRICES
+        self._candidates = mounting @ np.array([axes_matrix(axes) for axes in _NAMES])
         self._gps_s, self._rotation, self._rows = -math.inf, np.eye(3), list[Floats]()
-        self._downs, self._turns, self._noise = np.zeros((3, 3)), np.zeros((3, 3)), 0.0
-        self._spans, self._mean_rates = 0, np.zeros((2, 3))
+        self._spans, self._mean_rates, self._variance = 0, np.zeros((2, 3)), 0.0
+        self._uprightness, self._misfits = np.zeros((2, len(_NAMES)))
+        self._products = np.zeros((len(_NAMES), len(_NAMES)))
 
-    def note(self, gps_s: float, rows: Floats, rotation: Floats, variance: float) -> None:
-        """The samples (samples, 7) since the last epoch; this one's fix, and the variance of its angles."""
+    def note(self, gps_s: float, rows: Floats, sighting: Table) -> None:
+        """The samples (samples, 7) since the last epoch, and this one's SIGHTING."""
         self._rows.append(rows)
-        span_s = gps_s - self._gps_s
+        span_s, rotation = gps_s - self._gps_s, sighting["rotation"]
         if 0 < span_s < _SHORTEST_S:
             return
         samples, turn = np.concatenate(self._rows), self._rotation.T @ rotation
-        self._gps_s, self._rotation, self._rows = gps_s, rotation, []
+        self._gps_s, self._rotation, self._rows = gps_s, rotation.copy(), []
         if not (0 < span_s < _LONGEST_S and len(samples)):
             return
         mean, kept = samples.mean(axis=0), 1 - 1 / _MEMORY_SPANS
         rates = np.array([(turn - turn.T)[(2, 0, 1), (1, 2, 0)] / (2 * span_s), mean[1:4]])
         self._spans = min(self._spans + 1, _MEMORY_SPANS)
         self._mean_rates += (rates - self._mean_rates) / self._spans
+        self._variance += (sighting["covariance"].trace() / span_s**2 - self._variance) / self._spans
+        visible = np.eye(3) - (sighting["count"] == 2) * np.outer(sighting["axis"], sighting["axis"])
         seen, felt = rates - self._mean_rates
-        self._downs = kept * self._downs - np.outer(rotation[2], mean[4:])
-        self._turns = kept * self._turns + np.outer(seen, felt)
-        self._noise = kept**2 * self._noise + 2 * variance / span_s**2 * (felt @ felt)
+        foretold = self._candidates @ felt @ visible
+        self._uprightness = kept * self._uprightness - self._candidates @ mean[4:] @ rotation[2]
+        self._misfits = kept * self._misfits + ((foretold - seen @ visible) ** 2).sum(axis=1)
+        self._products = kept * self._products + foretold @ foretold.T
 
-    def possible(self) -> list[tuple[str, ...]]:
-        """The axes that fit, the best first: all 24 at first, four while the vessel lies still, and in the end one."""
-        by_gravity, by_turns = ((self._candidates * sums).sum(axis=(1, 2)) for sums in (self._downs, self._turns))
-        upright = by_gravity >= 0.7 * by_gravity.max()
-        best = by_turns[upright].max()
-        margin = _DEVIATIONS * math.sqrt(self._noise) + _MODEL_SHARE * abs(best)
-        fitting = upright & ((by_turns >= best - margin) | (self._spans < _FEWEST_SPANS))
-        return [_NAMES[index] for index in np.argsort(-by_turns) if fitting[index]]
+    def possible(self) -> list[tuple[Direction, ...]]:
+        """The axes that fit, the best first: all at the start, four while the vessel lies still, in the end one."""
+        upright = self._uprightness >= _UPRIGHT * self._uprightness.max()
+        order = [index for index in np.argsort(self._misfits).tolist() if upright[index]]
+        best, squares = order[0], self._products.diagonal()
+        expected = abs(squares + squares[best] - 2 * self._products[best])
+        margins = np.maximum(2 * _DEVIATIONS * np.sqrt(self._variance * expected), _EXPECTED_SHARE * expected)
+        fitting = (self._misfits - self._misfits[best] <= margins) | (self._spans < _FEWEST_SPANS)
+        return [_NAMES[index] for index in order if fitting[index]]
