@@ -24,8 +24,6 @@ JUMP_S = 2.0
 
 _COLUMNS = HEADER.decode().split()[0].split(",")
 _ROW = b"%d,%.6f,%.7f,%.7f,%.7f,%.5f,%.5f,%.5f\n"
-_STEPS_PER_UNIT = 10.0 ** np.array([6, 7, 7, 7, 5, 5, 5])
-_WEEK_IN_FIRST_COLUMN = WEEK_S * np.eye(7)[0]
 _STEP = re.compile(r"# (epoch|idle) (\d{1,10}\.\d+)")
 #: By title, in lower case and without punctuation: the column, and the factor to SI.
 _TITLES = {
@@ -65,9 +63,15 @@ def row_of_step(step: Step) -> bytes:
 
 def as_written(samples: Samples) -> Samples:
     """Rounded as `rows_of` rounds them, far below any sensor's noise, so that they come back from a file unchanged."""
-    columns = as_columns(samples)
-    weeks_s = columns // WEEK_S * _WEEK_IN_FIRST_COLUMN
-    return (weeks_s + np.rint((columns - weeks_s) * _STEPS_PER_UNIT) / _STEPS_PER_UNIT).view(INERTIAL_SAMPLE)[:, 0]
+    rows = [
+        (
+            gps_s - gps_s % WEEK_S + round(gps_s % WEEK_S, 6),
+            [round(rate, 7) for rate in values[:3]],
+            [round(force, 5) for force in values[3:]],
+        )
+        for gps_s, *values in as_columns(samples).tolist()
+    ]
+    return np.array(rows, INERTIAL_SAMPLE)
 
 
 def read_table(path: Path | str) -> Iterator[Samples | Step]:
