@@ -74,7 +74,7 @@ def command(
     if config and start:
         run(install.START)
     if not dry_run:
-        print("", *_next_steps(root, shlex.join(program.command), config, live and start), sep="\n")
+        print("", *_next_steps(root, shlex.join(program.command), config, start), sep="\n")
 
 
 def _text_to_install(path: Path) -> str:
@@ -102,10 +102,10 @@ def _compile(config: Path) -> None:
         raise typer.Exit(1)
 
 
-def _next_steps(root: Path, attitude: str, config: Path | None, is_started: bool) -> list[str]:
+def _next_steps(root: Path, attitude: str, config: Path | None, starts: bool) -> list[str]:
     installed, start = f"/{install.CONFIG_PATH}", [f"  sudo {shlex.join(words)}" for words in install.START]
-    if config and is_started:
-        return ["The service runs. To see what it sees:", f"  {attitude} status --config {installed}"]
+    if config and starts:
+        return ["To see what the service sees:", f"  {attitude} status --config {installed}"]
     if install.lacks_config(root):
         return ["Next:", f"  sudo {attitude} setup --output {installed}", *start]
     if config is None and _BESIDE.is_file():

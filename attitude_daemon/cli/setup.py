@@ -9,6 +9,8 @@ import typer
 
 from attitude_daemon.cli._commissioning import Minutes, refuse
 from attitude_daemon.cli._output import Force, one_line, progress_bar
+from attitude_daemon.install import CONFIG_PATH
+from attitude_daemon.install.unit import this_program
 from drivers.writing import is_stream
 
 
@@ -81,5 +83,7 @@ def command(
     except KeyboardInterrupt:
         dialogue.say("", f"Stopped; {output} is as it was.")
         raise typer.Exit(130) from None
-    if not is_stream(output):
-        dialogue.say(f"Next: sudo attitude install --config {shlex.quote(str(output))}")
+    if output.resolve() == Path("/", CONFIG_PATH):
+        dialogue.say("Next: sudo systemctl restart attitude")
+    elif not is_stream(output):
+        dialogue.say(f"Next: sudo {shlex.join([*this_program().command, 'install', '--config', str(output)])}")

@@ -51,7 +51,7 @@ def ask_line(config: Config, flags: Flags, earlier: Line | None, dialogue: Dialo
     dialogue.say("", "The antennas:", *listed)
     if (layout := layout_in(flags)) is None:
         which = "the two antennas" if len(config.antennas) == 2 else "any two antennas, best far apart,"
-        dialogue.say(*(f"  {name:8}{meaning}" for name, meaning in LAYOUTS.items() if dialogue.interactive))
+        dialogue.say("", *(f"  {name:8}{meaning}" for name, meaning in LAYOUTS.items() if dialogue.interactive))
         default = earlier.layout if earlier else None
         layout = dialogue.ask(f"How do {which} stand?", choice(LAYOUTS), "--forward or --starboard", None, default)
     earlier = earlier if earlier and earlier.layout == layout else None

@@ -89,7 +89,7 @@ def test_a_skipper_who_confuses_the_antennas_and_is_interrupted_still_gets_the_r
             terminal.answer("Give socketcan", "ydraw://127.0.0.1:1457")
             terminal.answer("Where else should the heading go")
             terminal.answer("Who may see the web page")
-            terminal.expect("Next: sudo attitude install")
+            terminal.expect("Next: sudo .* install --config")
             assert terminal.process.wait(60) == 0
         assert not autopilot.was_sent_anything()
         config = load_config(output)
