@@ -30,8 +30,8 @@ _MOST_TRUST, _WORST_SEARCH = 8.0, -6.0
 _DISTRUST_MEMORY_S = 120.0
 #: Unflagged slips are counted over this time, from a start of one in a thousand signal-seconds.
 _SLIP_MEMORY_S, _FIRST_SLIPS, _FIRST_EXPOSURE_S = 600.0, 0.05, 50.0
-#: Integers may be held between searches with this many signals, and less doubt than this.
-_UNRIVALLED_SIGNALS, _UNRIVALLED_DOUBT = 10, 1e-7
+#: Integers may be held between searches when they are this many, with less doubt than this.
+_UNRIVALLED_INTEGERS, _UNRIVALLED_DOUBT = 20, 1e-7
 #: When more probability than this was cut from the list, history says nothing of it.
 _MOST_SPILL = 0.02
 
@@ -117,7 +117,7 @@ class Rigid:
         if not self._held:
             return Resolution(None, max(1 - doubt, 0.0), self._why_not(), conflicts=conflicts)
         integers = np.where(chosen, self.bank.integers[0], np.nan)
-        unrivalled = len(integers) >= _UNRIVALLED_SIGNALS and doubt < _UNRIVALLED_DOUBT
+        unrivalled = doubt < _UNRIVALLED_DOUBT and bool(np.isfinite(integers).sum() >= _UNRIVALLED_INTEGERS)
         return Resolution(integers, 1 - doubt, None, unrivalled, conflicts)
 
     def _distrust(self) -> None:
