@@ -24,6 +24,8 @@ from attitude_daemon.solver.reference import Place
 #: The gyro carries no heading that is less certain than this, or than twice what it was at the last fix.
 WORST_HEADING_SD = math.radians(1.0)
 _WORST_TILT_SD = math.radians(2.0)
+#: The filter runs on for this long after it may no longer carry the heading, in case the fixes return.
+_PATIENCE_S = 60.0
 _UNKNOWN = (math.nan,) * 3
 #: Stands for the antenna when the height is the filter's, which keeps this share of the phase's quick variance.
 _BY_GYRO, _SMOOTHED_SHARE = -2, 0.4
@@ -62,7 +64,10 @@ class Fusion:
         self.sensor: InertialSensor | None = None
         if settings.imu_position_m is not None:
             position_m = mounting @ settings.imu_position_m
-            self.sensor = InertialSensor(body.configured_m, reference_m, position_m, mounting, settings.imu_axes)
+            patience_s = coast_limit_s + _PATIENCE_S
+            self.sensor = InertialSensor(
+                body.configured_m, reference_m, position_m, mounting, settings.imu_axes, patience_s
+            )
         self.heave, self.tilts, self._turning = Heave(), Tilts(), RateOfTurn()
         self.angles: Sequence[float] = _UNKNOWN
         self.sds: Sequence[float] = _UNKNOWN
@@ -77,13 +82,16 @@ class Fusion:
 
     def step(self, solution: Solution, moment: Moment) -> None:
         """Fills in the angles, the rate of turn and heave, and may change the status."""
-        gps_s, interval_s, fix, _, _, steps, _ = moment
+        gps_s, interval_s, fix, _, _, steps, samples = moment
         self.angles, self.sds, self.estimate, rate = _UNKNOWN, _UNKNOWN, None, None
         if fix is not None:
             self.angles, self.sds = fix.angles, fix.sds
             rate = self._turning.update(gps_s, fix.angles[0], fix.sds[0], max(3.0, 1.5 * interval_s))
-        if self.sensor is not None:
-            self.trial = self._run_filter(self.sensor, solution, moment)
+        if self.sensor is not None and samples is not None:
+            if self.sensor.has_passed(gps_s, rows := as_rows(samples)):
+                self.trial, steps = None, None if self.sensor.used else steps
+            else:
+                self.trial = self._run_filter(self.sensor, solution, moment, rows)
             if self.trial is not None and self.sensor.used:
                 self._take(self.sensor, self.trial, solution, moment)
         if self.estimate is not None:
@@ -94,14 +102,13 @@ class Fusion:
         if steps is not None or self.estimate is not None:
             self._put_heave(solution, gps_s, steps)
 
-    def _run_filter(self, sensor: InertialSensor, solution: Solution, moment: Moment) -> Estimate | None:
-        assert moment.samples is not None
+    def _run_filter(self, sensor: InertialSensor, solution: Solution, moment: Moment, rows: Floats) -> Estimate | None:
         if moment.place is not None:
             sensor.site = moment.place[0], gravity_m_s2(moment.place[0], moment.place[2])
         if (solution.reason or "").startswith(Reason.WRONG_CONFIG):
             sensor.drop("is not used while the antennas' positions are in doubt")
         evidence = Evidence(moment.gps_s, moment.fix and moment.fix.adjustment, moment.carried, moment.steps)
-        return sensor.step(evidence, as_rows(moment.samples))
+        return sensor.step(evidence, rows)
 
     def _take(self, sensor: InertialSensor, estimate: Estimate, solution: Solution, moment: Moment) -> None:
         variances, slant = estimate.variances + estimate.allowances, sensor.slant_variance

@@ -11,9 +11,9 @@ import numpy as np
 
 from attitude_daemon.core.maths.algebra import inverse, robust_fit
 from attitude_daemon.core.maths.arrays import Integers, Table
-from attitude_daemon.core.measure.arcs import BANDS
-from attitude_daemon.core.measure.position import ranging_keys, zenith_delays
-from attitude_daemon.core.measure.sky import SATELLITES, look
+from attitude_daemon.core.measure.arcs import BANDS, KEYS
+from attitude_daemon.core.measure.position import zenith_delays
+from attitude_daemon.core.measure.sky import look
 from attitude_daemon.model.limits import MOST_ANTENNAS
 from drivers.jit import kernel
 from drivers.signals import SPEED_OF_LIGHT_M_S
@@ -42,7 +42,7 @@ ODOMETER = np.dtype(
         ("doppler_s", "f8"),  # for how long the steps have come from Doppler
         ("learnt_s", "f8"),
         ("variances_m2", "f8", 3),  # at the zenith: of one advance, and of the quick and the slow sum
-        ("residuals", "f8", (SATELLITES, 4)),  # each satellite's time, drift in m/s, and quick and slow sum
+        ("residuals", "f8", (KEYS, 5)),  # each signal's time, drift in m/s, quick and slow sum, and usual square
     ]
 )
 
@@ -58,6 +58,8 @@ _LOWEST_SINE = 0.17
 _BENT_DB = 6.5
 _NOISE_MEMORY_S = 30.0
 _DRIFT_MEMORY_S = 60.0
+#: A signal that has been noisier than the rest over this time is weighted down.
+_OWN_NOISE_S = 3.0
 _LONGEST_DOPPLER_S, _DOPPLER_SD_M_S, _JERK_M_S3 = 1.05, 0.1, 1.0
 _L1_WAVELENGTH_M = 0.1903
 
@@ -94,7 +96,7 @@ def find_step(
         follows = 0 < interval_s <= LONGEST_INTERVAL_S and abs(instant_gps_s - before_gps_s - interval_s) < 0.03
         follows &= abs(receiver.interval_s - interval_s) < 0.03
         if follows and step.antenna < 0:
-            keys, times_s = ranging_keys(receiver, orbits), (before_gps_s, instant_gps_s)
+            keys, times_s = receiver.keys[: receiver.count], (before_gps_s, instant_gps_s)
             if _fit_step(keys, times_s, tracks[antenna], orbits, views, place, odometer, step):
                 step.antenna = antenna
         total_m_s = 0.0
@@ -134,8 +136,8 @@ def _fit_step(
     variance_m2 = odometer.variances_m2[0] + _FLOOR_M**2 + (_DRIFT_M_S * interval_s) ** 2
     spare = views[:1].copy()
     for row, key in enumerate(keys):
-        track, view, memory = tracks[key], spare[0], odometer.residuals[key // BANDS]
-        sine = -views[key // BANDS].direction_ned[2]
+        track, view, memory = tracks[key], spare[0], odometer.residuals[key]
+        sine = -views[key // BANDS].direction_ned[2] if orbits[key // BANDS].kind else 0.0
         if not math.isfinite(track.advance_cycles) or sine < _LOWEST_SINE or track.fade_db > _BENT_DB:
             continue
         if abs(times_gps_s[1] - memory[0]) > _DRIFT_MEMORY_S:
@@ -151,7 +153,7 @@ def _fit_step(
             values[row] += sign * (view.range_m + air_m)
             for axis in range(3 if end == 0 else 0):
                 design[row, axis] = -view.direction_ned[axis]
-        weights[row] = 1 / ((0.7 + 0.3 / sine**2) * variance_m2)
+        weights[row] = 1 / max((0.7 + 0.3 / sine**2) * variance_m2, memory[4])
     estimate = robust_fit(design, values, weights, np.zeros(4), _OUTLIER_DEVIATIONS)
     normal, used = np.zeros((4, 4)), 0
     for row in range(len(keys)):
@@ -172,10 +174,11 @@ def _fit_step(
         odometer.variances_m2[index] *= 1 - gain
     for row, key in enumerate(keys):
         if weights[row] > 0:
-            memory = odometer.residuals[key // BANDS]
+            memory = odometer.residuals[key]
             memory[0], memory[1] = times_gps_s[1], memory[1] + values[row] / _DRIFT_MEMORY_S
             memory[2] = memory[2] * QUICK_S / (QUICK_S + interval_s) + values[row]
             memory[3] = memory[3] * SLOW_S / (SLOW_S + interval_s) + values[row]
+            memory[4] += (values[row] ** 2 - memory[4]) * min(interval_s / _OWN_NOISE_S, 0.2)
             for index, error_m in enumerate((values[row], memory[2], memory[3])):
                 odometer.variances_m2[index] += gain * scale * weights[row] * error_m**2
     for axis in range(3):

@@ -120,6 +120,6 @@ def _follow(
     memory.least_m2 = min(level_m2, memory.least_m2 * (1 + step_s / _SEA_MEMORY_S))
     limit_m2 = max(_SETTLED_M**2, _SETTLED_SHARE**2 * memory.sea_m2) * (_UNSETTLED**2 if memory.settled else 1.0)
     memory.settled = known and level_m2 < limit_m2
-    share = _QUIET_SHARE + 1.1 * walk_m2_s / (walk_m2_s + _RESTLESS_M2_S)
+    share = _QUIET_SHARE + 0.9 * walk_m2_s / (walk_m2_s + _RESTLESS_M2_S)
     variance_m2 = level_m2 - (1 - share) * memory.least_m2 + quick_m2
     return -state[_LEVEL] if memory.settled else np.nan, variance_m2, share

@@ -30,6 +30,8 @@ _SILENCE_S = LONGEST_GAP_S + 0.1
 _UPRIGHT_COSINE, _FORCE_RANGE_M_S2 = math.cos(math.radians(50.0)), (6.0, 14.0)
 #: When a fix has less than this share of the signals lately seen, something shades the sky and may bend the rest.
 _SHADED_SHARE, _SHADED_DOUBT, _SKY_MEMORY_S = 0.8, 9.0, 60.0
+#: No link holds an epoch back for longer; so the samples' times are wrong.
+_LATEST_S = 600.0
 _MOST_EVENTS = 20
 
 
@@ -52,9 +54,19 @@ class Estimate(NamedTuple):
 
 class InertialSensor:
     def __init__(
-        self, antennas_m: Floats, reference_m: Floats, position_m: Floats, mounting: Floats, axes: Axes
+        self,
+        antennas_m: Floats,
+        reference_m: Floats,
+        position_m: Floats,
+        mounting: Floats,
+        axes: Axes,
+        patience_s: float,
     ) -> None:
-        """Positions are in the vessel's axes, into which `mounting` (3, 3) turns those of `axes`."""
+        """Positions are in the vessel's axes, into which `mounting` (3, 3) turns those of `axes`.
+
+        The filter stops when there has been no fix for `patience_s`.
+        """
+        self._patience_s, self._fix_gps_s = patience_s, -math.inf
         outline = outline_of(antennas_m, np.ones(len(antennas_m), bool))
         self._antennas_m, self._reference_m = antennas_m - position_m, reference_m - position_m
         self._axes, self._to_vessel = tuple(axes), mounting @ axes_matrix(axes)
@@ -79,6 +91,13 @@ class InertialSensor:
         """The time up to which an epoch takes samples: less than its own when they are stamped early."""
         return gps_s + min(self.filter.values.item(DELAY), 0.0)
 
+    def has_passed(self, gps_s: float, rows: Floats) -> bool:
+        """Whether an epoch comes too late for the filter: the links held it back while the gyro went on alone."""
+        if len(rows) or not _SILENCE_S < self._screens["gps_s"].item(0) - self.due_gps_s(gps_s) < _LATEST_S:
+            return False
+        self.filter.states["antenna"] = -1
+        return True
+
     def step(self, evidence: Evidence, rows: Floats) -> Estimate | None:
         """Takes the samples (samples, 7) that are due. Gives an estimate whenever the filter has run, even on trial."""
         gps_s, adjustment, _, steps = evidence
@@ -86,7 +105,12 @@ class InertialSensor:
         if fault := self._sample_fault(gps_s, rows):
             self.drop(fault, keep=self.used or self._watches is None)
             return None
-        sighting = self._sight(adjustment, interval_s)
+        sighting, self._fix_gps_s = (
+            self._sight(adjustment, interval_s),
+            self._fix_gps_s if adjustment is None else gps_s,
+        )
+        if self._watches is not None and gps_s - self._fix_gps_s > self._patience_s:
+            self._watches, self._health = None, InertialHealth(problem="the inertial sensor waits for a fix")
         if adjustment is not None and not self.used:
             self._finder.note(gps_s, rows, sighting)
         if self._watches is not None:
@@ -220,7 +244,7 @@ class InertialSensor:
 
 def warm_up() -> None:
     """Compile or load the kernels of the filter."""
-    sensor = InertialSensor(np.eye(3), np.zeros(3), np.zeros(3), np.eye(3), ("forward", "starboard", "down"))
+    sensor = InertialSensor(np.eye(3), np.zeros(3), np.zeros(3), np.eye(3), ("forward", "starboard", "down"), 0.0)
     kalman, rows, watches = sensor.filter, np.array([[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, -9.8]]), np.zeros(1, WATCH)
     screen_samples(rows, new_screen())
     kalman.start(rows[0], ned_from_body(0.0, 0.0, 0.0), np.zeros(3))
