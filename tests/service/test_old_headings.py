@@ -6,6 +6,7 @@ import socket
 import time
 from contextlib import suppress
 
+import numpy as np
 import pytest
 
 from attitude_daemon.config import load_config
@@ -14,7 +15,8 @@ from attitude_daemon.pipeline import Pipeline
 from attitude_daemon.service.clocks import date_warning, skew_s
 from attitude_daemon.service.solving import SolvingLoop
 from attitude_daemon.simulate import ARRAYS, Motion, Scenario, Voyage
-from attitude_daemon.simulate.logs import antenna_tables
+from attitude_daemon.simulate.inertial import Inertial, inertial_samples
+from attitude_daemon.simulate.logs import antenna_tables, imu_table
 from attitude_daemon.streams.freshness import is_stale
 from tests.service.harness import aboard, attitude, is_fixed, wait_for
 
@@ -23,19 +25,21 @@ TURNING = Motion(turn_rate_deg_s=0.0, steady_turn_deg_s=TURN_DEG_S)
 FAULT_BEGINS_S, FAULT_ENDS_S, END_S = 20, 60, 66
 
 
-def sail(folder, delay_s, array="pair"):
-    """The daemon's loop on a simulated clock, with an honest gyro. `delay_s` takes antenna and time into the fault.
+def sail(folder, delay_s, array="pair", imu=None):
+    """The daemon's loop on a simulated clock, with an honest gyrocompass, or else the inertial sensor `imu`.
 
-    Gives when each solution was published, and the solver's events.
+    `delay_s` takes the antenna and the time into the fault. Gives when each solution went out, and the solver's events.
     """
     voyage = Voyage(Scenario(duration_s=END_S, rate_hz=RATE_HZ, motion=TURNING, positions_m=ARRAYS[array]))
-    (folder / "vessel.toml").write_text(antenna_tables(voyage, [f"tty{name}" for name in voyage.names], ""))
+    antennas = antenna_tables(voyage, [f"tty{name}" for name in voyage.names])
+    (folder / "vessel.toml").write_text(antennas + (imu_table(imu, "ttyimu") if imu else ""))
+    tenths = iter(np.concatenate(list(inertial_samples(voyage, imu)))[: 100 * END_S].reshape(-1, 10)) if imu else None
     pipeline, published, now_s = Pipeline(load_config(folder / "vessel.toml")), [], 0.0
     loop = SolvingLoop(pipeline, 1.0, lambda solution, *_: published.append((now_s, solution)), lambda: now_s)
     for ephemeris in voyage.ephemerides:
         pipeline.take(ephemeris)
 
-    arrivals = [(tick / 10 + 0.01, None, None) for tick in range(10 * END_S)]
+    arrivals = [(tick / 10 + 0.095, None, None) for tick in range(10 * END_S)]
     for truth, epochs in voyage.epochs():
         sent_s = truth.elapsed_s
         for antenna, epoch in enumerate(epochs):
@@ -45,7 +49,9 @@ def sail(folder, delay_s, array="pair"):
         while loop.due_s < arrives_s:
             loop.give_up_waiting(now_s := max(loop.due_s, now_s))
         now_s = arrives_s
-        if antenna is None and (gps_s := loop.gps_now()):
+        if antenna is None and imu:
+            pipeline.add_samples(next(tenths))
+        elif antenna is None and (gps_s := loop.gps_now()):
             heading_deg = voyage.attitude_deg(voyage.start_gps_s + now_s)[0] + 2
             pipeline.solver.aid(AidReading(sensor="gyro", gps_s=gps_s, heading_deg=heading_deg))
         elif epoch is not None:
@@ -59,21 +65,22 @@ def sail(folder, delay_s, array="pair"):
 
 
 @pytest.mark.parametrize(
-    ("delay_s", "stale_from_s"),
+    ("delay_s", "stale_from_s", "imu"),
     [
-        pytest.param(lambda antenna, since_s: 0.04 * since_s, 34, id="slow by 4 %"),
-        pytest.param(lambda antenna, since_s: 2 * since_s, 22, id="a third of the speed"),
-        pytest.param(lambda antenna, since_s: 4.0, 24, id="a lasting delay"),
-        pytest.param(lambda antenna, since_s: 35.0, 55, id="a long delay"),
-        pytest.param(lambda antenna, since_s: max(25 - 0.3 * since_s, 0), 45, id="held, then drained slowly"),
+        pytest.param(lambda antenna, since_s: 0.04 * since_s, 34, None, id="slow by 4 %"),
+        pytest.param(lambda antenna, since_s: 2 * since_s, 22, Inertial(), id="a third of the speed, inertial"),
+        pytest.param(lambda antenna, since_s: 4.0, 24, None, id="a lasting delay"),
+        pytest.param(lambda antenna, since_s: 35.0, 55, Inertial(), id="a long delay, inertial"),
+        pytest.param(lambda antenna, since_s: max(25 - 0.3 * since_s, 0), 45, None, id="held, then drained slowly"),
     ],
 )
-def test_while_all_links_lag_everything_is_stale_and_the_gyro_is_not_blamed(tmp_path, delay_s, stale_from_s):
-    published, events = sail(tmp_path, delay_s)
+def test_while_all_links_lag_everything_is_stale_and_the_sensor_is_not_blamed(tmp_path, delay_s, stale_from_s, imu):
+    published, events = sail(tmp_path, delay_s, imu=imu)
     lagging = [solution for at_s, solution in published if stale_from_s <= at_s < FAULT_ENDS_S]
     assert len(lagging) > 20 and all(map(is_stale, lagging))
     assert {(one.status, one.heading_deg, one.latitude_deg, one.heave_m) for one in lagging} == {("none", *[None] * 3)}
-    assert "aid_proven" in (kinds := {event.kind for event in events}) and "aid_rejected" not in kinds
+    kinds = {event.kind for event in events}
+    assert kinds & {"aid_proven", "imu_used"} and not kinds & {"aid_rejected", "imu_dropped"}
 
 
 def test_waiting_for_one_slow_link_of_two_counts_as_age(tmp_path):
