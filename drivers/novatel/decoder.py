@@ -52,7 +52,11 @@ class NovatelDecoder(FramedDecoder):
         if not 0 <= log.tow_s < WEEK_S:
             raise ValueError("not a time of week")
         if log.name in _RANGES:
-            return self._epoch(log)
+            try:
+                return self._epoch(log)
+            except ValueError:
+                self._note_unread(log.name, "RANGEB" if log.name == "RANGECMP" else "RANGECMPB")
+                raise
         if log.name in SYSTEM_OF_LOG:
             near_gps_s = log.gps_s if log.week else self._antennas[0].gps_s or self.near_gps_s
             ephemeris = self._ephemerides.read(log.name, log.body, near_gps_s)
@@ -91,11 +95,16 @@ class NovatelDecoder(FramedDecoder):
         antenna.gps_s = gps_s
         return (Epoch(log.week, log.tow_s, observations_from(readings, gps_s, antenna.locks), log.antenna_input),)
 
+    def _note_unread(self, name: str, other: str) -> None:
+        """Also for a log whose layout is not the one that we know, as long as no other gives epochs."""
+        if self._antennas[0].gps_s is None:
+            self.facts.notes["raw"] = f"{name} cannot be read: log {other} instead"
+
     def _learn(self, log: Log) -> None:
         if log.name in _POSITIONS:
             self.heard_position()
-        elif log.name in _UNREAD_RANGES and self._antennas[0].gps_s is None:
-            self.facts.notes["raw"] = f"{log.name} cannot be read: log {_UNREAD_RANGES[log.name]} instead"
+        elif log.name in _UNREAD_RANGES:
+            self._note_unread(log.name, _UNREAD_RANGES[log.name])
         elif log.name == "VERSION":
             model, serial_number, hardware = map(_text, logs.VERSION.unpack_from(log.body)[2:])
             self.facts.model, self.facts.serial_number = hardware.split("-")[0] or model or None, serial_number or None

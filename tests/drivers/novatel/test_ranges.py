@@ -198,7 +198,10 @@ def test_prompts_replies_nmea_and_false_headers_cost_no_frame():
     assert decoder.detected == "novatel"
 
 
-@pytest.mark.parametrize(("message_id", "words"), [(42, "LOG RANGECMPB ONTIME 1"), (1734, "RANGECMP3 cannot be read")])
+@pytest.mark.parametrize(
+    ("message_id", "words"),
+    [(42, "LOG RANGECMPB ONTIME 1"), (1734, "RANGECMP3 cannot be read"), (2537, "RANGECMP5 cannot be read")],
+)
 def test_a_receiver_without_readable_ranges_is_told_what_to_log(message_id, words):
     decoder = NovatelDecoder()
     decoder.feed(binary(message_id, bytes(72)) * 10)
