@@ -19,6 +19,7 @@ from drivers.text import unreadable
 _COLUMNS = {"t_s": 1e10, "heading_deg": 1e6, "pitch_deg": 90, "roll_deg": 180, "heave_m": 30}
 _MOST_TITLE_LINES, _MOST_ROWS = 50, 1_000_000
 _SHORTEST_S, _LONGEST_S, _LONGEST_GAP_S = 2.0, 86_400.0, 10.0
+_NO_HEADING_DEG = 361.0  # how sonar files (GSF) mark a row that has none
 _KNOT_S = 0.2  # smooths a sensor's last digit away, and takes 1 % from a wave of 5 s
 _RETURN_KNOTS = 20  # lead from a file's end back to its start
 
@@ -73,6 +74,7 @@ def _read_version(path: str, *_: int) -> ShipRecord:
                 rows.append(_row([cells[place] for place in places], rows))
         except ValueError as error:
             raise InputError(f"{path}: line {number}: {error}") from None
+    rows = [row for row in rows if row[1] != _NO_HEADING_DEG]
     if not rows or rows[-1][0] - rows[0][0] < _SHORTEST_S:
         raise InputError(f"{path}: holds less than {_SHORTEST_S:g} s of motion")
     return ShipRecord(np.array(rows))

@@ -130,7 +130,9 @@ class Fixer:
     def _search(self, measurement: Measurement, rough: Floats, assumed: Floats, elapsed_s: float) -> Outcome:
         self._learner.from_code(measurement)
         suspects = self._screen(measurement, assumed)
-        resolution = self._method.resolve(measurement, rough)
+        resolution = self._method.resolve(
+            measurement, rough if self._holding else self.gate.prior(measurement.gps_s, rough)
+        )
         outcome, fixed = self._decide(measurement, resolution, assumed)
         outcome.outliers += suspects
         nothing_fits = (outcome.reason or "").startswith((Reason.NO_CANDIDATE, Reason.BAD_RESIDUALS))

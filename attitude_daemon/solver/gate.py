@@ -4,7 +4,7 @@ import math
 
 from attitude_daemon.core.fit.adjustment import PASSED
 from attitude_daemon.core.fit.body import Body
-from attitude_daemon.core.maths.arrays import Flags, Table
+from attitude_daemon.core.maths.arrays import Flags, Floats, Table
 from attitude_daemon.core.measure.measurement import Measurement
 from attitude_daemon.core.search.array import Conflict
 from attitude_daemon.core.search.turn import CarriedBaseline
@@ -16,6 +16,8 @@ from attitude_daemon.solver.diagnosis import failed_check, wrong_lengths
 _REACH = 5.0
 #: The trusted fix may be the wrong one. It yields to a rival that lasts as long as it has, within these limits.
 _SHORTEST_CONTEST_S, _LONGEST_CONTEST_S = 2.0, 20.0
+#: A fix that has lasted this long guides the search after it is lost.
+_LASTING_S = 10.0
 _UNREACHABLE = Reason.AMBIGUOUS.because("the best integers give an attitude that the last fix cannot have turned into")
 
 
@@ -24,6 +26,7 @@ class Gate:
         self._body, self._instant, self._several = body, instant, len(body.names) > 2
         self.arrangement, self.carried = Arrangement(body), CarriedBaseline(body.positions_m)
         self._trusted_gps_s = self._contested_gps_s = math.nan  # since when
+        self._fixed_gps_s = math.nan
 
     def refusal(
         self, measurement: Measurement, adjustments: Table, used: Flags, conflicts: list[Conflict]
@@ -42,17 +45,30 @@ class Gate:
             if abs(gps_s - self._contested_gps_s) < lasted_s:
                 return _UNREACHABLE
             self._trusted_gps_s = math.nan
+        elif not self.carried.checked and abs(gps_s - self._fixed_gps_s) > _LASTING_S:
+            self._trusted_gps_s = math.nan  # nothing links this fix to the last
         return None
 
     def passed(self, measurement: Measurement, adjustments: Table, used: Flags) -> None:
         """Every fix ends here. A held one has the integers that passed before, on phases that have not slipped."""
-        self._contested_gps_s = math.nan
+        self._contested_gps_s, self._fixed_gps_s = math.nan, measurement.gps_s
         if math.isnan(self._trusted_gps_s):
             self._trusted_gps_s = measurement.gps_s
         if not self._instant:
             self.carried.trust(measurement, adjustments)
         if self._several:
             self.arrangement.passed(measurement.gps_s, used, adjustments["positions_ned_m"][0, : len(used)])
+
+    def prior(self, gps_s: float, rough: Floats) -> Floats:
+        """`rough` with the carried heading, where that is sharper and comes from a fix that has lasted."""
+        carried = self.carried.heading(gps_s)
+        if carried is None or not self.carried.checked or not self._fixed_gps_s - self._trusted_gps_s > _LASTING_S:
+            return rough
+        if carried[1] >= rough[1, 0]:
+            return rough
+        rough = rough.copy()
+        rough[:, 0] = carried
+        return rough
 
     def nothing_offered(self) -> None:
         """A rival must last without a break."""

@@ -34,8 +34,7 @@ class Learner:
             if not self._setting.instant:
                 note_misfits(measurement.signals, model.tracks, squares, shares, model.noise.since_s(PHASE, gps_s))
             model.noise.learn(PHASE, gps_s, measurement.signals, measurement.cells, squares, shares)
-        if not self._setting.instant:
-            self._body.refine(gps_s, used, positions_ned_m, float(fix["length_sd_m"]))
+        self._body.refine(gps_s, used, positions_ned_m, float(fix["length_sd_m"]))
         if model.channel_biases.due(gps_s):
             model.channel_biases.learn(gps_s, measurement.signals, measurement.cells, used, positions_ned_m)
 

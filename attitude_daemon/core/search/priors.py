@@ -11,7 +11,7 @@ from attitude_daemon.core.maths.frames import euler_angles, ned_from_body
 from drivers.jit import kernel
 
 #: A rough attitude is (2, 3): heading, pitch and roll, then their deviations. NaN is unknown.
-UPRIGHT = np.array([[np.nan, 0.0, 0.0], [np.nan, math.radians(10.0), math.radians(15.0)]])
+UPRIGHT = np.array([[np.nan, 0.0, 0.0], [np.nan, math.radians(7.0), math.radians(15.0)]])
 UNKNOWN = np.full((2, 3), np.nan)
 
 _UNDER_WAY_M_S, _DRIFT_ANGLE_SD = 2.0, math.radians(10.0)

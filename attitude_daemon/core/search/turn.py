@@ -30,6 +30,7 @@ _PAIR = np.dtype(
         ("height_m", "f8"),  # of one antenna over the other, in the vessel's axes
         ("bearing", "f8"),  # of the baseline, from the bow
         ("fix_variance_m2", "f8", 3),  # of the baseline that it started from
+        ("signals", "i8"),  # that carried it in the latest epoch
         ("heading", "f8"),
         ("heading_sd", "f8"),
         ("baseline_m", "f8", 3),
@@ -43,6 +44,8 @@ _SHAPE_SD_M = 0.012
 #: How far a vessel tilts between two fixes, in radians.
 _TILT_SD = 0.25
 _OUTLIER_SQUARE = 4.0**2
+#: With this many signals and the length, a slip that no receiver flagged would show.
+_SIGNALS_TO_CHECK = 5
 #: A signal is anchored only to a baseline known this well. Such anchors share its error, so their variance is raised.
 _ANCHORING_SD_M, _SHARED_ERROR = 0.04, 4.0
 
@@ -71,6 +74,10 @@ class CarriedBaseline:
         if not self._carrying or self._pairs["gps_s"][0] != gps_s:
             return None
         return self._pairs[["heading", "heading_sd"]].item(0)
+
+    @property
+    def checked(self) -> bool:
+        return self._pairs["signals"].item(0) >= _SIGNALS_TO_CHECK
 
     def deviations(self, adjustments: Table) -> float:
         """By how many deviations this fix (ADJUSTMENT) lies from where the phases have taken the baseline."""
@@ -163,12 +170,14 @@ def _advance(gps_s: float, signals: Table, cells: Table, pairs: Table, anchors: 
         pair.baseline_m[axis] += shift[axis]
         for other in range(3):
             pair.covariance[axis, other] = covariance[axis, other]
+    pair.signals = 0
     for row in range(len(signals)):
+        pair.signals += weights[row] > 0
         if weights[row] < 0:
             anchors[signals[row].key].fix = 0
     _put_heading(pair)
     spread_m2 = covariance[0, 0] + covariance[1, 1] + covariance[2, 2]
-    if spread_m2 < _ANCHORING_SD_M**2:
+    if spread_m2 < _ANCHORING_SD_M**2 and pair.signals >= _SIGNALS_TO_CHECK:
         _anchor(signals, cells, pair, shift[3], _SHARED_ERROR * spread_m2 / 3, anchors)
 
 

@@ -15,6 +15,8 @@ from attitude_daemon.core.maths.frames import signed_degrees
 from attitude_daemon.simulate.motion import rotations
 
 MISLEADING_DEG, MISLEADING_DEVIATIONS = 3.0, 4.0
+#: A mistake that turns the heading by less than this excuses nothing.
+_LEAST_SHIFT_DEG = 0.5
 #: Three deviations of a length between positions that are typed to the default `position_sd_m`.
 _TAPING_M = 0.042
 #: An antenna whose data lags more than this behind the others' is not solved with them.
@@ -79,9 +81,8 @@ def _hidden_cause(trial, played, published, fixed_s):
     now_deg, angles_deg = motion.angles_deg(np.array([published.at_s, published.at_s - least_delay_s]))
 
     def explained_by(turn_deg):
-        """A small mistake is no excuse for an error that was at the limit without it."""
         shift_deg = signed_degrees(angles_deg[0] + turn_deg - now_deg[0])
-        return abs(shift_deg) > MISLEADING_DEG / 2 and not _misleads(published, now_deg[0] + shift_deg)
+        return abs(shift_deg) > _LEAST_SHIFT_DEG and not _misleads(published, now_deg[0] + shift_deg)
 
     if explained_by(0.0):
         return "a delay that was there from the start"
