@@ -7,6 +7,7 @@ from attitude_daemon.core.fit.body import Body
 from attitude_daemon.core.maths.arrays import Flags, Floats, Table
 from attitude_daemon.core.measure.measurement import Measurement
 from attitude_daemon.core.search.array import Conflict
+from attitude_daemon.core.search.forecast import HeadingForecast
 from attitude_daemon.core.search.turn import CarriedBaseline
 from attitude_daemon.model.reasons import Reason
 from attitude_daemon.solver.arrangement import Arrangement
@@ -26,7 +27,7 @@ class Gate:
         self._body, self._instant, self._several = body, instant, len(body.names) > 2
         self.arrangement, self.carried = Arrangement(body), CarriedBaseline(body.positions_m)
         self._trusted_gps_s = self._contested_gps_s = math.nan  # since when
-        self._fixed_gps_s = math.nan
+        self._fixed_gps_s, self._forecast = math.nan, HeadingForecast()
 
     def refusal(
         self, measurement: Measurement, adjustments: Table, used: Flags, conflicts: list[Conflict]
@@ -56,18 +57,19 @@ class Gate:
             self._trusted_gps_s = measurement.gps_s
         if not self._instant:
             self.carried.trust(measurement, adjustments)
+            self._forecast.note(measurement.gps_s, adjustments["angles"].item(0), adjustments["sds"].item(0))
         if self._several:
             self.arrangement.passed(measurement.gps_s, used, adjustments["positions_ned_m"][0, : len(used)])
 
     def prior(self, gps_s: float, rough: Floats) -> Floats:
-        """`rough` with the carried heading, where that is sharper and comes from a fix that has lasted."""
-        carried = self.carried.heading(gps_s)
-        if carried is None or not self.carried.checked or not self._fixed_gps_s - self._trusted_gps_s > _LASTING_S:
-            return rough
-        if carried[1] >= rough[1, 0]:
+        """`rough`, with the heading that a lasting fix points to where that is sharper. It guides a search, no more."""
+        if self.carried.checked and (carried := self.carried.heading(gps_s)):
+            self._forecast.note(gps_s, *carried)
+        heading, sd = self._forecast.at(gps_s)
+        if not self._fixed_gps_s - self._trusted_gps_s > _LASTING_S or self._instant or sd >= rough[1, 0] or sd > 1:
             return rough
         rough = rough.copy()
-        rough[:, 0] = carried
+        rough[:, 0] = heading, sd
         return rough
 
     def nothing_offered(self) -> None:
