@@ -5,6 +5,7 @@ import logging
 import math
 import os
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NoReturn, TypeAlias
 
@@ -34,6 +35,8 @@ _FULL_LOAD, _LOAD_WINDOW_S, _GROWTH = 0.85, 5.0, 1.1
 _SAMPLE_BYTES = 16_384
 #: Cached kernels load sooner. Epochs that have waited longer, for the compiler, would pass for fresh ones.
 _LONGEST_LOADING_S = 1.5
+#: Over a second of a USB adapter's, which come each millisecond.
+_MOST_WAITING_READS = 2000
 
 _log = logging.getLogger(__name__)
 
@@ -104,6 +107,7 @@ class Receiver(Feed):
         #: Monotonic times of the last byte and the last intact frame.
         self._byte_s = self._frame_s = -math.inf
         self._loading_since_s = math.inf
+        self._reads: deque[bytes] = deque(maxlen=_MOST_WAITING_READS)
         self._full_bytes_per_s = 0.0
         self._last_success: SetupResult | None = None
         #: What comes while a pinned receiver is being asked who it is; None at other times.
@@ -170,7 +174,7 @@ class Receiver(Feed):
         while True:
             await asyncio.sleep(_WATCH_S)
             if self.source.decoder.is_loading:
-                self._decode(b"", time.monotonic())
+                self._decode_reads(time.monotonic())
             now_s, patience_s = time.monotonic(), 2.5 * self.interval_s
             silent_s = now_s - max(self._byte_s, opened_s)
             if silent_s > max(_SILENT_S, patience_s):
@@ -209,9 +213,19 @@ class Receiver(Feed):
             self.set_link("up", None)
         if len(self.sample) < _SAMPLE_BYTES:
             self.sample += data[:_SAMPLE_BYTES]
-        self._decode(data, now_s)
+        self._reads.append(data)
+        self._decode_reads(now_s)
 
-    def _decode(self, data: bytes, now_s: float) -> None:
+    def _decode_reads(self, now_s: float) -> None:
+        """Reads wait while a protocol's kernels load, and stay apart: one with many epochs shows a backlog."""
+        too_old = now_s - self._loading_since_s > _LONGEST_LOADING_S
+        if self.source.decoder.is_loading:
+            self._decode(b"", now_s, too_old)
+        while self._reads and not self.source.decoder.is_loading:
+            self._decode(self._reads.popleft(), now_s, too_old)
+        self._loading_since_s = min(self._loading_since_s, now_s) if self.source.decoder.is_loading else math.inf
+
+    def _decode(self, data: bytes, now_s: float, too_old: bool) -> None:
         decoder, frames = self.source.decoder, self.source.decoder.facts.frames
         try:
             records = decoder.feed(data)
@@ -220,9 +234,8 @@ class Receiver(Feed):
             self._replace_decoder(error)
         if decoder.facts.frames != frames or decoder.is_loading:
             self._frame_s = now_s
-        if now_s - self._loading_since_s > _LONGEST_LOADING_S:
+        if too_old:
             records = _without_epochs(records)
-        self._loading_since_s = min(self._loading_since_s, now_s) if decoder.is_loading else math.inf
         if self._unidentified is not None:
             self._unidentified += data
         # With two receivers in each other's ports all checks pass, and the heading is 180 degrees out.

@@ -15,7 +15,7 @@ from attitude_daemon.service.supervise import log_fault
 from attitude_daemon.streams.aligner import SILENT_INTERVALS, Group
 from attitude_daemon.streams.freshness import HEARTBEAT_S, Freshness
 from attitude_daemon.streams.intake import Item, Source
-from drivers.records import Record
+from drivers.records import Epoch, Record
 
 #: Takes a solution, the monotonic time for which it holds, and that at which its last byte came, if it had any.
 Emit: TypeAlias = Callable[[Solution, float, float | None], None]
@@ -23,6 +23,8 @@ Emit: TypeAlias = Callable[[Solution, float, float | None], None]
 _JITTER_S = 0.1
 #: The turns of the event loop in which bytes that are already there get read.
 _TURNS_TO_READ = 4
+#: A link that still brings several epochs at a time after so long always does.
+_LONGEST_OPENING_S = 2.0
 
 
 class SolvingLoop:
@@ -42,6 +44,7 @@ class SolvingLoop:
         self._active_s = self._planned_s = -math.inf
         self._idle_s = self._clock() + interval_s
         self._wake = asyncio.Event()
+        self._opening_ends_s: dict[Source, float] = {}
 
     @property
     def backlog_s(self) -> float:
@@ -52,6 +55,9 @@ class SolvingLoop:
         return self.freshness.stamp(self._clock())
 
     def deliver(self, source: Source, records: Sequence[Record], now_s: float) -> None:
+        """`records` are those of one read."""
+        if now_s < self._opening_ends_s.get(source, math.inf):
+            self._look_for_backlog(source, records, now_s)
         for record in records:
             try:
                 self._solve(self._intake.add(source, record, now_s), now_s)
@@ -90,6 +96,15 @@ class SolvingLoop:
             freshness = self.freshness
             self._idle_s = max(self._idle_s + freshness.interval_s, now_s + freshness.interval_s / 2)
             self._emit(freshness.judge_idle(self._pipeline.idle(freshness.gps_s(now_s)), now_s), now_s, None)
+
+    def _look_for_backlog(self, source: Source, records: Sequence[Record], now_s: float) -> None:
+        """A source has caught up once a read brings no more than one epoch of each antenna."""
+        if inputs := [record.antenna_input for record in records if isinstance(record, Epoch)]:
+            if len(inputs) == len(set(inputs)):
+                self._opening_ends_s[source] = now_s
+            else:
+                self._opening_ends_s.setdefault(source, now_s + _LONGEST_OPENING_S)
+                self.freshness.distrust(now_s)
 
     def _solve(self, items: Iterable[Item], now_s: float) -> None:
         """Stale epochs are solved too: the fix is then there when the data is fresh again, and a replay agrees."""

@@ -75,7 +75,8 @@ class Freshness:
         #: The age of the latest epoch when it was judged.
         self.age_s: float | None = None
         self._clock, self._read_skew_s, self._skew_s = GpsClock(), skew_s, skew_s()
-        self._latest, self._lagging_until_s = Solution(), -math.inf
+        self._latest = Solution()
+        self._lagging_until_s = self._distrusted_s = -math.inf
         # From here on, times are steady ones: the caller's plus the skew.
         self._expires_s = self._awake_s = math.inf
         self._caught_up_s = self._newest_gps_s = -math.inf
@@ -96,6 +97,8 @@ class Freshness:
         self._hear(gps_s, steady_s - (now_s - arrived_s), located=solution.latitude_deg is not None)
         age_s = self.age_s = max(steady_s - self._clock.monotonic_s(gps_s), 0.0)
         self._lagging_until_s = now_s + _LAG_OUTLASTS_S if age_s > self.limit_s else -math.inf
+        if arrived_s <= self._distrusted_s:
+            solution = _stale(solution, "the data was waiting when its link was first read")
         return self._publish(solution, now_s, age_s)
 
     def judge_idle(self, solution: Solution, now_s: float) -> Solution:
@@ -103,6 +106,10 @@ class Freshness:
         if now_s >= self._lagging_until_s:
             self.age_s = None
         return self._publish(solution, now_s, 0.0)
+
+    def distrust(self, arrived_s: float) -> None:
+        """All that has arrived by then is stale: it is of a backlog that came before the least delay could be known."""
+        self._distrusted_s = arrived_s
 
     def overdue(self, now_s: float) -> bool:
         """Whether the latest solution has outlived its successor's turn, as when the daemon itself was held up."""

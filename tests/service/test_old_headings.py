@@ -4,7 +4,7 @@ import math
 import signal
 import socket
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import numpy as np
 import pytest
@@ -16,9 +16,9 @@ from attitude_daemon.service.clocks import date_warning, skew_s
 from attitude_daemon.service.solving import SolvingLoop
 from attitude_daemon.simulate import ARRAYS, Motion, Scenario, Voyage
 from attitude_daemon.simulate.inertial import Inertial, inertial_samples
-from attitude_daemon.simulate.logs import antenna_tables, imu_table
+from attitude_daemon.simulate.logs import antenna_tables, imu_table, write_logs
 from attitude_daemon.streams.freshness import is_stale
-from tests.service.harness import aboard, attitude, is_fixed, wait_for
+from tests.service.harness import Daemon, Mosquitto, Subscriber, aboard, attitude, is_fixed, wait_for, write_config
 
 TURN_DEG_S, RATE_HZ = 3.0, 5
 TURNING = Motion(turn_rate_deg_s=0.0, steady_turn_deg_s=TURN_DEG_S)
@@ -96,6 +96,45 @@ def test_one_slow_link_of_three_costs_no_heading(tmp_path):
 def test_slow_links_do_not_set_the_time_when_the_prompt_one_fails(tmp_path):
     published, _ = sail(tmp_path, lambda antenna, since_s: 5 if antenna else 99 * (since_s > 10), "triangle")
     assert {is_stale(solution) for at_s, solution in published if 37 < at_s < FAULT_ENDS_S} == {True}
+
+
+@pytest.mark.parametrize(("backlog", "per_read", "fixed_from_s"), [(50, 1, 0.2), (0, 1, 0.0), (0, 2, 2.4)])
+def test_a_backlog_in_the_first_reads_is_stale_but_a_link_that_always_bundles_is_not(
+    tmp_path, backlog, per_read, fixed_from_s
+):
+    voyage, published, now_s = Voyage(Scenario(duration_s=15, rate_hz=RATE_HZ)), [], 0.0
+    (tmp_path / "vessel.toml").write_text(antenna_tables(voyage, ["tty1", "tty2"]))
+    pipeline = Pipeline(load_config(tmp_path / "vessel.toml"))
+    loop = SolvingLoop(pipeline, 1.0, lambda solution, *_: published.append((now_s, solution)), lambda: now_s)
+    for ephemeris in voyage.ephemerides:
+        pipeline.take(ephemeris)
+    epochs = [pair for _, pair in voyage.epochs()]
+    reads = [(0.0, epochs[start : start + 10]) for start in range(0, backlog, 10)]
+    starts = range(backlog, len(epochs), per_read)
+    reads += [((start - backlog + per_read) / RATE_HZ, epochs[start : start + per_read]) for start in starts]
+    for now_s, pairs in reads:
+        for antenna, source in enumerate(pipeline.intake.sources):
+            loop.deliver(source, [pair[antenna] for pair in pairs], now_s)
+    assert all(is_stale(solution) for _, solution in published[:backlog])
+    assert not any(is_stale(solution) for at_s, solution in published if at_s > fixed_from_s - 0.01)
+    assert published[-1][1].valid
+
+
+def test_a_backlog_that_a_tcp_server_holds_at_the_start_is_stale(tmp_path):
+    voyage = Voyage(Scenario(duration_s=20, rate_hz=RATE_HZ))
+    write_logs(voyage, tmp_path)
+    with ExitStack() as stack:
+        servers = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in voyage.names]
+        antennas = antenna_tables(voyage, [f"tcp://127.0.0.1:{server.getsockname()[1]}" for server in servers])
+        broker = stack.enter_context(Mosquitto(tmp_path))
+        heard = stack.enter_context(Subscriber(broker.port))
+        daemon = stack.enter_context(Daemon(write_config(tmp_path, antennas, broker.port)))
+        heard.next_status()
+        for number, server in enumerate(servers, 1):
+            stack.enter_context(server.accept()[0]).sendall((tmp_path / f"antenna{number}.ubx").read_bytes())
+        heard.next_status(lambda status: all(one["protocol"] for one in status["receivers"]))
+        heard.next_status()
+        assert not any(map(is_fixed, heard.all("solution"))) and "fix won" not in daemon.log
 
 
 def test_the_computers_date_warns_of_a_delay_that_was_always_there():
