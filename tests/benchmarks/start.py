@@ -64,6 +64,8 @@ def first_start(checkout, cache):
 def solve_s(checkout, cache, config):
     command = [sys.executable, "-m", "attitude_daemon", "solve", "--config", config, "--output", os.devnull]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(checkout)}
+    # As installed, with Python's own bytecode cached.
+    environment |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(cache / "python")}
     started_s = time.monotonic()
     subprocess.run(command, cwd=checkout, env=environment, check=True, capture_output=True)
     return time.monotonic() - started_s
