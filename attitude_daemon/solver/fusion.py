@@ -26,6 +26,8 @@ WORST_HEADING_SD = math.radians(1.0)
 _WORST_TILT_SD = math.radians(2.0)
 #: The filter runs on for this long after it may no longer carry the heading, in case the fixes return.
 _PATIENCE_S = 60.0
+#: Of the filter's errors in tilt, those as quick as a wave. The rest go into the mean level.
+_GYRO_TILT_SD = math.radians(0.08)
 _UNKNOWN = (math.nan,) * 3
 #: Stands for the antenna when the height is the filter's, which keeps this share of the phase's quick variance.
 _BY_GYRO, _SMOOTHED_SHARE = -2, 0.4
@@ -79,6 +81,7 @@ class Fusion:
         self._fix_gps_s, self._worst_sd = -math.inf, WORST_HEADING_SD
         self._heave_gps_s, self._source, self._lever_m2, self._depth_m = -math.inf, -1, 0.0, math.nan
         self._noise_m2 = 0.0, 0.0
+        self._gyro_lever_m2 = (_GYRO_TILT_SD * min(math.hypot(*lever_m) for lever_m in self.levers_m)) ** 2
 
     def step(self, solution: Solution, moment: Moment) -> None:
         """Fills in the angles, the rate of turn and heave, and may change the status."""
@@ -131,18 +134,19 @@ class Fusion:
             antenna, ned_m, quick, slow, lasting_m2 = steps.item(0)
             self._noise_m2 = quick.item(2), slow.item(2)
         lever_m, tilts = self.levers_m[antenna], self.tilts
-        before_m = tilts.depth_m(lever_m)
+        before_m = tilts.depth_m(lever_m) if any(lever_m) else None
         tilts.note(min(abs(interval_s), 60.0), self.angles, self.sds)
         if self.trial is not None:
             depth_m = self.trial.pose.position_m.item(2)
+        quick_m2, slow_m2 = self._noise_m2
         if self.estimate is not None and math.isfinite(self._depth_m):
             fall_m, lasting_m2 = self.estimate.fall_m + depth_m - self._depth_m, self.estimate.unseen_m2
-            antenna, lever_m2 = _BY_GYRO, tilts.depth_variance_m2(lever_m) if antenna >= 0 else self._lever_m2
-        elif antenna >= 0:
-            fall_m, lever_m2 = ned_m.item(2) + tilts.depth_m(lever_m) - before_m, tilts.depth_variance_m2(lever_m)
-        quick_m2, slow_m2 = self._noise_m2
-        if antenna == _BY_GYRO:
+            antenna, lever_m2 = _BY_GYRO, self._gyro_lever_m2
             quick_m2, slow_m2 = _SMOOTHED_SHARE * quick_m2, slow_m2 - (1 - _SMOOTHED_SHARE) * quick_m2
+        elif antenna >= 0:
+            fall_m = ned_m.item(2)
+            if before_m is not None:
+                fall_m, lever_m2 = fall_m + tilts.depth_m(lever_m) - before_m, tilts.depth_variance_m2(lever_m)
         if antenna != self._source:
             # Whatever error the levers have at this moment stays in the level.
             lasting_m2 += lever_m2 + self._lever_m2

@@ -36,6 +36,8 @@ _SETTLED_M, _SETTLED_SHARE, _UNSETTLED = 0.04, 0.04, 3.0
 #: The model allows for long swell and a restless sky. Where the phases walk less than this many square metres a
 #: second, the settled level is better than the model says, down to this share of its variance.
 _RESTLESS_M2_S, _QUIET_SHARE = 6e-6, 0.05
+#: The share of the waves that gets into the level.
+_LEAK = 0.008
 
 _MEMORY = np.dtype(
     [
@@ -121,5 +123,5 @@ def _follow(
     limit_m2 = max(_SETTLED_M**2, _SETTLED_SHARE**2 * memory.sea_m2) * (_UNSETTLED**2 if memory.settled else 1.0)
     memory.settled = known and level_m2 < limit_m2
     share = _QUIET_SHARE + 0.9 * walk_m2_s / (walk_m2_s + _RESTLESS_M2_S)
-    variance_m2 = level_m2 - (1 - share) * memory.least_m2 + quick_m2
+    variance_m2 = level_m2 - (1 - share) * memory.least_m2 + quick_m2 + _LEAK**2 * memory.sea_m2
     return -state[_LEVEL] if memory.settled else np.nan, variance_m2, share

@@ -12,9 +12,12 @@ from attitude_daemon.simulate.inertial import inertial_samples
 from attitude_daemon.solver import Solver
 from attitude_daemon.solver.smoothing import smoothed
 from drivers.gpstime import WEEK_S
+from drivers.inertial.samples import INERTIAL_SAMPLE
 from tests.solver.surroundings import CASES
 
 SETTLING_S = 120.0
+#: Of the receivers: by then the sensor has sent this much more.
+_LATENCY_S = 0.1
 HARSH = replace(CASES["reflectors"].scenario, duration_s=300.0, rate_hz=5.0)
 #: Two antennas 1 m apart, GPS and Galileo L1, under way in a seaway. One epoch's heading is good to 0.2 degrees.
 USUAL = replace(
@@ -25,11 +28,22 @@ USUAL = replace(
 BRIDGES = replace(CASES["bridges"].scenario, duration_s=420.0, rate_hz=5.0)
 BRIDGES = replace(BRIDGES, surroundings=replace(USUAL.surroundings, bridges=BRIDGES.surroundings.bridges))
 MOORED = replace(USUAL, motion=CASES["quay"].scenario.motion, rate_hz=1.0)
+_LEVEL_S = 30.0
 HEADING, PITCH, ROLL, HEAVE = range(4)
 
 
 def waves(**changes):
     return replace(USUAL, motion=replace(USUAL.motion, **changes))
+
+
+def turning():
+    return waves(steady_turn_deg_s=10.0, turn_rate_deg_s=0.0)
+
+
+def outage(start_s, length_s):
+    """No signals from then to the end."""
+    end_s = start_s + length_s
+    return replace(USUAL, duration_s=end_s, outage_period_s=end_s, outage_s=length_s)
 
 
 def ship(path, duration_s):
@@ -63,6 +77,9 @@ class Log:
     def share(self, value):
         return np.isfinite(self.errors[:, value]).mean()
 
+    def about_mean(self):
+        return replace(self, errors=self.errors - _means(self.errors))
+
     def misleading(self):
         """The count of angles that are both a degree and five stated deviations off."""
         return int((abs(self.errors[:, :HEAVE]) > np.maximum(5 * self.sds[:, :HEAVE], 1.0)).sum())
@@ -70,6 +87,10 @@ class Log:
 
 def joined(logs):
     return Log(*map(np.concatenate, zip(*(vars(log).values() for log in logs), strict=True)))
+
+
+def _means(columns):
+    return np.nansum(columns, axis=0) / np.maximum(np.isfinite(columns).sum(axis=0), 1)
 
 
 def _rms(values):
@@ -96,16 +117,17 @@ class Passage:
         self.healths = []
 
     def steps(self, watch=None):
-        voyage, motion, fed_gps_s = self.voyage, self.solver.motion, 0.0
-        batches = inertial_samples(voyage, self.sensor) if self.sensor else iter(())
+        voyage, motion, fed = self.voyage, self.solver.motion, 0
+        samples = self.samples() if self.sensor else np.zeros(0, INERTIAL_SAMPLE)
+        times_gps_s = samples["gps_s"].copy()
         for ephemeris in voyage.ephemerides:
             self.solver.add_ephemeris(ephemeris)
         for truth, epochs in voyage.epochs():
             for ephemeris in truth.ephemerides:
                 self.solver.add_ephemeris(ephemeris)
-            while fed_gps_s < truth.elapsed_s + 0.1 and (batch := next(batches, None)) is not None:
-                fed_gps_s += 10.0
-                self.feed(batch)
+            due = times_gps_s.searchsorted(truth.gps_s + _LATENCY_S)
+            self.feed(samples[fed:due])
+            fed = due
             solution = self.solver.step(epochs) if any(epochs) else self.solver.idle(truth.gps_s)
             if (health := motion.health()) and (
                 not self.healths or self.healths[-1][1:] != (health.state, health.problem)
@@ -114,6 +136,9 @@ class Passage:
             if watch:
                 watch(motion, solution)
             yield solution, motion
+
+    def samples(self):
+        return np.concatenate(list(inertial_samples(self.voyage, self.sensor)))
 
     def feed(self, batch):
         self.solver.motion.add_samples(batch)
@@ -126,10 +151,18 @@ class Passage:
         later = [row_of(one) for one in smoothed(self.steps(lambda _, solution: rows.append(row_of(solution))))]
         return self.log(rows), self.log(later)
 
+    def between_epochs(self):
+        """What `Motion.now` gives after each step, while it gives anything."""
+        return self.log([row_of(now) for _, motion in self.steps() if (now := motion.now())])
+
     def log(self, rows):
         status, numbers = np.array([row[0] for row in rows]), np.array([row[1] for row in rows], float)
         motion, elapsed_s = self.voyage.scenario.motion, numbers[:, 0] - self.voyage.start_gps_s
         heave_m = motion.heave_at_m(elapsed_s, self.point_m)
+        if motion.file:
+            # The ships' own heave has an offset that drifts by 10 cm. That is their mean level.
+            weights = np.exp(-(((elapsed_s[:, None] - elapsed_s[::3]) / _LEVEL_S) ** 2))
+            heave_m = heave_m - weights @ heave_m[::3] / weights.sum(axis=1)
         errors = numbers[:, 1:5] - np.column_stack([self._seen_deg(motion.angles_deg(elapsed_s)), heave_m])
         errors[:, HEADING] = (errors[:, HEADING] + 180) % 360 - 180
         return Log(elapsed_s, status, errors, numbers[:, 5:], heave_m)

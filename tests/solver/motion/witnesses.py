@@ -7,12 +7,16 @@ import math
 import numpy as np
 
 from attitude_daemon import pipeline
+from attitude_daemon.core.maths.frames import ned_from_body
+from attitude_daemon.core.motion.heave import Heave, smoothed_heave
+from attitude_daemon.core.motion.inertial.filter import InertialFilter
 from attitude_daemon.core.motion.inertial.screening import as_rows
-from attitude_daemon.core.motion.rotations import gravity_m_s2
+from attitude_daemon.core.motion.rotations import axes_matrix, gravity_m_s2
 from attitude_daemon.simulate import Voyage
 from attitude_daemon.simulate.inertial import Inertial, inertial_samples
 from attitude_daemon.simulate.motion import Track
 from attitude_daemon.solver import Solver
+from attitude_daemon.solver.smoothing import smoothed
 from drivers.detect import open_decoder
 from drivers.records import Epoch
 from tests.solver.motion.sailing import HEAVE, Log, Passage, row_of
@@ -27,6 +31,8 @@ PERFECT = Inertial(
     position_m=(0.0, 0.0, 0.0),
     axes=("forward", "starboard", "down"),
 )
+#: Quick and slow, about as the solver finds them there.
+_WALK_VARIANCES_M2 = 0.02**2, 0.04**2
 _GPS_START = datetime.datetime(1980, 1, 6)
 
 
@@ -56,7 +62,7 @@ def _walk_steps():
 
 
 def walk_track():
-    """(epochs, 4): the publisher's GPS time, height, whether its RTK was fixed, and velocity north and east."""
+    """(epochs, 3): the publisher's GPS time, height, and whether its RTK was fixed."""
     with gzip.open(shared("captures/inertial/walk/gnss_1730_sf.pos.gz"), "rt") as file:
         rows = [line.split() for line in file if not line.startswith("%")]
     times = [datetime.datetime.strptime(row[0] + row[1], "%Y/%m/%d%H:%M:%S.%f") - _GPS_START for row in rows]
@@ -65,24 +71,56 @@ def walk_track():
     )
 
 
-def walk_heights():
-    """(epochs, 3): GPS time, the summed rises of the phase, and the RTK height; NaN where that was not fixed."""
-    track, rows, height_m = walk_track(), [], 0.0
-    for _, motion in _walk_steps():
-        steps = motion.moment.steps
-        if steps is not None and steps["antenna"][0] >= 0:
-            height_m -= steps["ned_m"][0, 2]
-            rows.append((motion.moment.gps_s, height_m))
-    gps_s, heights_m = np.array(rows).T
-    rtk_m = np.interp(gps_s, track[:, 0], np.where(track[:, 2], track[:, 1], np.nan))
-    return np.column_stack([gps_s, heights_m, rtk_m])
+def walk(smooth=False):
+    """Against the heave of the publisher's RTK heights, while they are fixed.
+
+    A walk has no mean level, so those heights go through the same filter: this tests the phase, not the filter.
+    """
+    track, heave, pages, heaves_m = walk_track(), Heave(), [], []
+    for interval_s, rise_m, _ in np.diff(track, axis=0, prepend=np.nan):
+        heaves_m.append(heave.follow(np.nan_to_num(interval_s), rise_m, *_WALK_VARIANCES_M2, 0.0)[0])
+        pages.append(heave.page.copy())
+    heaves_m = smoothed_heave(np.array(pages), np.ones(len(pages)))[0] if smooth else heaves_m
+    solutions = smoothed(_walk_steps()) if smooth else (solution for solution, _ in _walk_steps())
+    return heave_log(solutions, lambda gps_s: np.interp(gps_s, track[:, 0], np.where(track[:, 2], heaves_m, np.nan)))
 
 
 def walk_samples():
-    """(samples, 7) as the filter takes them, but on the publisher's clock, which counts UTC from 1970."""
+    """(samples, 7) as the filter takes them. The publisher counts GPS time from 1970."""
     table = np.loadtxt(shared("captures/inertial/walk/imu_1730_sf.csv.gz"), delimiter=",")
     since_1980_s = table[:, 0] - (_GPS_START - datetime.datetime(1970, 1, 1)).total_seconds()
     return np.column_stack([since_1980_s, table[:, 4:7], 9.80665 * table[:, 1:4]])
+
+
+def walk_through_gaps(gap_s=2.0):
+    """The real sensor, held to the phase but for a gap in every ten seconds. Returns the RMS distances from the
+    phase's own track at the gaps' ends: of the filter, and of a straight line at the last velocity.
+
+    One antenna gives no heading, so the filter starts from each of twelve, and the one that fits best counts.
+    """
+    moments = [(motion.moment.gps_s, motion.moment.steps.copy()) for _, motion in _walk_steps()][2:]
+    rows, site = walk_samples(), (math.radians(40.1), gravity_m_s2(math.radians(40.1), 1600.0))
+    moments = [moment for moment in moments if rows[0, 0] + 0.5 < moment[0] < rows[-1, 0]]
+    ends, runs = rows[:, 0].searchsorted([gps_s for gps_s, _ in moments]), []
+    for heading in np.radians(np.arange(0.0, 360.0, 30.0)):
+        kalman, misfit, misses_m = InertialFilter(axes_matrix(("forward", "port", "up")), None), 0.0, []
+        kalman.start(rows[ends[0] - 1], ned_from_body(heading, 0.0, 0.0), np.zeros(3))
+        unseen_m, unseen_s, velocity_m_s = np.zeros(3), 0.0, np.zeros(3)
+        for (gps_s, steps), first, last in zip(moments[1:], ends, ends[1:], strict=False):
+            kalman.advance(rows[first:last], 0.0066, site, 3.0)
+            since_s = gps_s - moments[0][0]
+            if since_s > 30 and since_s % 10 < gap_s:
+                unseen_m, unseen_s, kalman.states["antenna"] = unseen_m + steps["ned_m"][0], unseen_s + 0.25, -1
+                miss_m = kalman.conclude(gps_s, np.zeros(3))[0].position_m - unseen_m
+                continue
+            if unseen_s:
+                misses_m.append((miss_m, velocity_m_s * unseen_s - unseen_m))
+            unseen_m, unseen_s, velocity_m_s = np.zeros(3), 0.0, steps["ned_m"][0] / 0.25
+            kalman.hold_to_phase(gps_s, np.zeros(3), steps)
+            kalman.conclude(gps_s, np.zeros(3))
+            misfit += np.minimum(kalman.phase_scores**2, 25.0).sum()
+        runs.append((misfit, *np.sqrt((np.array(misses_m) ** 2).sum(axis=2).mean(axis=0))))
+    return min(runs)[1:]
 
 
 def against_pyins(scenario):

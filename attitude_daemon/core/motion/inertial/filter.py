@@ -136,7 +136,7 @@ def _grow_covariance(roughness: float, states: Table, covariance: Floats, page: 
     for index in range(PASSING, MOVING):
         covariance[index, index] += (1 - page[index, index] ** 2) * state.multipath[index - PASSING]
     # While the attitude is far out, the square of its error matters too.
-    loose = covariance[ATTITUDE, ATTITUDE] + covariance[ATTITUDE + 1, ATTITUDE + 1]
+    loose = min(covariance[ATTITUDE, ATTITUDE] + covariance[ATTITUDE + 1, ATTITUDE + 1], 2 * FIRST_SDS[ATTITUDE] ** 2)
     turning = state.unsampled[0] + (0.3 * loose) ** 2 * interval_s
     turning += (state.jolts[0] + state.jolts[1] + state.jolts[2]) * interval_s**2
     speeding = state.unsampled[1] + (state.gravity_m_s2 * loose) ** 2 * interval_s

@@ -125,7 +125,6 @@ def hold_to_phase(
     """
     step, state, pose = steps[0], states[0], pose_at(states, gps_s, antenna_m)
     unbroken, variances, direction = step.antenna == state.antenna, np.empty(3), np.empty(3)
-    speed_m2_s2 = np.zeros(3)
     rough_m2 = _neglected_m2(pose, states, covariance)
     for axis in range(3):
         design, own = page[_PHASE_ROW + 2 * axis], POSITION + axis
@@ -139,15 +138,14 @@ def hold_to_phase(
         variances[axis] = step.quick_m2[axis] + rough_m2
         gap_m = step.ned_m[axis] - pose.position_m[axis] if step.antenna == state.antenna else 0.0
         scores[axis] = gap_m / math.sqrt(spread(covariance, design) + variances[axis])
-        if abs(scores[axis]) > _BREAK_DEVIATIONS:
-            # It may be the velocity that is wrong, which would break every step from now on.
-            unbroken, speed_m2_s2[axis] = False, (gap_m / max(state.interval_s, 1.0)) ** 2
+        # A slip is sudden. A gap that has grown is the sensor's doing, and must be seen.
+        unbroken &= min(abs(scores[axis]), abs(scores[axis] - state.phase_scores[axis])) < _BREAK_DEVIATIONS
+        state.phase_scores[axis] = scores[axis]
     state.antenna, moved_m, repeats = step.antenna, 0.0, max(_QUICK_PHASE_S / max(state.interval_s, 0.02), 1.0)
     for own in range(POSITION, POSITION if unbroken else POSITION + 3):
         for other in range(SIZE):
             page[own, other] = covariance[own, other] = covariance[other, own] = 0.0
         covariance[own, own] = _UNKNOWN_M2
-        covariance[own - POSITION + VELOCITY, own - POSITION + VELOCITY] += speed_m2_s2[own - POSITION]
     for axis in range(3):
         moved_m = step.ned_m[axis] if unbroken else pose.position_m[axis]
         observe(

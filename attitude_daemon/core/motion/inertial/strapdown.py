@@ -30,6 +30,7 @@ STRAPDOWN = np.dtype(
         ("latitude", "f8"),
         ("gravity_m_s2", "f8"),
         ("antenna", "i8"),  # whose phase is followed; -1 after a break
+        ("phase_scores", "f8", 3),  # the last innovations of its steps, in deviations
         ("multipath", "f8", 6),  # the usual variances of PASSING and LASTING
         ("mean_rate", "f8", 3),
         ("lively_s", "f8"),  # for how long the rates have swung about that
@@ -53,6 +54,8 @@ _JITTER_MEMORY_S = 5.0
 _JOLT_DEVIATIONS, _QUIET_DEVIATIONS = 7.0, 3.5
 #: Of a step, `push` shows this share at most.
 _PUSH_SHARE = 0.25
+#: A larger step is real motion, or else is soon found by the fixes.
+_WORST_JOLT_RAD_S = math.radians(3.0)
 
 
 @kernel
@@ -134,7 +137,7 @@ def _track(step_s: float, lost_s: float, state: Table) -> None:
         if axis >= 3:
             quiet &= square < _QUIET_DEVIATIONS**2 * state.usual_push[axis]
         elif quiet and square > _JOLT_DEVIATIONS**2 * state.usual_push[axis]:
-            state.jolts[axis] = max(state.jolts[axis], square / _PUSH_SHARE**2)
+            state.jolts[axis] = min(max(state.jolts[axis], square / _PUSH_SHARE**2), _WORST_JOLT_RAD_S**2)
         state.usual_push[axis] += (square - state.usual_push[axis]) * step_s / state.age_s
         state.jitter[axis] += (surprise**2 - state.jitter[axis]) * step_s / state.age_s
         bending = 0.1 * state.slope[axis] * step_s**2

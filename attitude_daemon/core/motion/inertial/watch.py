@@ -20,8 +20,9 @@ FAULTS = (
     "lies more than 12 degrees from its `axes`",
     "moves as if it were far from its `position`",
     "has times that are more than 0.4 s out",
+    "gives values that no vessel could cause",
 )
-_SHIFTED, _TURNS, _MOVES, _SCALED = 1, 2, 3, 4
+_SHIFTED, _TURNS, _MOVES, _SCALED, _WILD = 1, 2, 3, 4, 8
 
 #: For one run of the filter. Scores are recent means, in deviations.
 WATCH = np.dtype(
@@ -46,7 +47,7 @@ WATCH = np.dtype(
 _MEMORY_S, _MOST_GAIN = 1.0, 0.3
 #: In deviations: the most that one epoch counts, the mean at which the sensor is dropped, and that up to which all
 #: is well.
-_CLIP, _LIMIT, HARMLESS = 6.0, 3.5, 1.5
+_CLIP, _LIMIT, HARMLESS = 6.0, 3.0, 1.5
 _SLOW_MEMORY_S, _SLOW_LIMIT = 10.0, 2.5
 #: Warming moves a gyro's offset by far less than this within a minute.
 _OFFSET_SHIFT_RAD_S, _OFFSET_MEMORY_S = math.radians(0.1), 60.0
@@ -82,7 +83,7 @@ def review(
         if axis < sighting.count:
             score, watch.fix_gps_s = sighting.gaps[axis] / math.sqrt(sighting.variances[axis]), gps_s
             watch.gaps[axis] += gap_gain * (sighting.gaps[axis] - watch.gaps[axis])
-            watch.unexplained[axis] = max(watch.gaps[axis] ** 2 - HARMLESS**2 * sighting.variances[axis], 0.0)
+            watch.unexplained[axis] = max(watch.gaps[axis] ** 2 - 1.5 * sighting.variances[axis], 0.0)
         elif sighting.count:
             watch.fix_scores[axis] = watch.slow_scores[axis] = watch.unexplained[axis] = 0.0
         watch.fix_scores[axis] = _averaged(watch.fix_scores[axis], score, gain)
@@ -98,6 +99,8 @@ def review(
             fault = _TURNS
         elif abs(watch.phase_scores[axis]) > _LIMIT:
             fault = _MOVES
+    if not (math.isfinite(state.values[DELAY]) and covariance[DELAY, DELAY] > 0):
+        fault = _WILD
     watch.line = sighting.count == 2 or (sighting.count == 0 and watch.line)
     _note_stance(state, watch)
     return fault
