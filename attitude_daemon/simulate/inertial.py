@@ -14,7 +14,7 @@ from attitude_daemon.core.measure.orbits import EARTH_RATE_RAD_S
 from attitude_daemon.core.motion.rotations import axes_matrix, gravity_m_s2, rotation_of
 from attitude_daemon.model.motion import Axes
 from attitude_daemon.simulate.limits import check_limits
-from attitude_daemon.simulate.motion import Track
+from attitude_daemon.simulate.motion import Track, rotations
 from drivers.errors import InputError
 from drivers.inertial.samples import INERTIAL_SAMPLE
 
@@ -103,7 +103,7 @@ def inertial_samples(voyage: _Voyage, sensor: Inertial) -> Iterator[Table]:
     size, total = round(_BLOCK_S * sensor.rate_hz), scenario.duration_s * sensor.rate_hz
     for first in itertools.takewhile(lambda count: count < total, itertools.count(0, size)):
         elapsed_s = np.arange(first, first + size) / sensor.rate_hz
-        edges_s = (np.arange(first, first + size + 1) - 0.5) / sensor.rate_hz - sensor.delay_s
+        edges_s = np.arange(first - 0.5, first + size, dtype=np.float64) / sensor.rate_hz - sensor.delay_s
         rates, forces = _felt(track, scenario.motion.angles_deg(edges_s), edges_s, sensor.position_m)
         values, kept = errors.spoil(elapsed_s, np.hstack([rates @ to_vessel, forces @ to_vessel]))
         samples = np.empty(size, INERTIAL_SAMPLE)
@@ -115,7 +115,7 @@ def inertial_samples(voyage: _Voyage, sensor: Inertial) -> Iterator[Table]:
 def _felt(track: Track, angles_deg: Floats, edges_s: Floats, position_m: Sequence[float]) -> tuple[Floats, Floats]:
     """Mean rate and specific force (n, 3) between the n + 1 edges, in the vessel's axes."""
     places = track.places(edges_s, np.zeros((len(edges_s), 1)), np.array([position_m], float))
-    to_ecef = places.ned_from_ecef.transpose(0, 2, 1) @ _rotations(np.radians(angles_deg))
+    to_ecef = places.ned_from_ecef.transpose(0, 2, 1) @ rotations(np.radians(angles_deg))
     steps_s, spin = np.diff(edges_s)[:, None], np.array([0.0, 0.0, EARTH_RATE_RAD_S])
     turns = to_ecef[:-1].transpose(0, 2, 1) @ to_ecef[1:]
     rates = (turns - turns.transpose(0, 2, 1))[:, (2, 0, 1), (1, 2, 0)] / (2 * steps_s)
@@ -124,17 +124,6 @@ def _felt(track: Track, angles_deg: Floats, edges_s: Floats, position_m: Sequenc
     forces = np.diff(velocities, axis=0) / steps_s + np.cross(spin, velocities[1:] + velocities[:-1]) - gravity
     midway = (to_ecef[1:] + to_ecef[:-1]) / 2
     return rates + spin @ midway, np.einsum("ni,nij->nj", forces, midway)
-
-
-def _rotations(angles: Floats) -> Floats:
-    """(n, 3, 3): `ned_from_body` of heading, pitch and roll (n, 3)."""
-    total = np.eye(3)
-    for angle, (first, second) in zip(angles.T, ((0, 1), (2, 0), (1, 2)), strict=True):
-        turn = np.tile(np.eye(3), (len(angles), 1, 1))
-        turn[:, first, first] = turn[:, second, second] = np.cos(angle)
-        turn[:, second, first], turn[:, first, second] = np.sin(angle), -np.sin(angle)
-        total = total @ turn
-    return total
 
 
 class _Errors:

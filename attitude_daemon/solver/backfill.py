@@ -15,6 +15,8 @@ from attitude_daemon.core.fit.adjustment import (
     adjust,
 )
 from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.maths.algebra import chi_square_limit
+from attitude_daemon.core.maths.arrays import Floats, Table
 from attitude_daemon.core.measure.measurement import Measurement
 from attitude_daemon.core.motion.tilt import LEVEL
 from attitude_daemon.core.search.continuity import carry
@@ -26,9 +28,11 @@ from attitude_daemon.solver.fusion import Fix, Moment
 _MOST_WAITING = 3000
 #: Integers are carried back only once they have given fixes for this long, and this many.
 _PROOF_S, _PROOF_FIXES = 3.0, 3
-#: With fewer checks than this a slip could hide, and a signal may be blamed only with the second number.
-_FEWEST_CHECKS, _CHECKS_TO_BLAME = 4, 7
-_CHI_SQUARE_RATIO = 2.5
+#: No fix is given with fewer checks than this. Below the second number the residuals alone could hide a slip, so the
+#: antennas must also keep to a smooth track: a cycle moves one by more than twice the third.
+_FEWEST_CHECKS, _AMPLE_CHECKS, _KINK_M = 4, 7, 0.09
+#: Generous, since the noise is not yet learnt before the first fix.
+_DEVIATIONS = 4.5
 #: Only the integers were wanting. Any other reason is one that later epochs do not answer.
 _OPEN_REASONS = (Reason.AMBIGUOUS, Reason.NO_CANDIDATE)
 
@@ -67,6 +71,7 @@ def _fill(epochs: list[Kept], body: Body) -> None:
     if anchor is None or anchor.integers is None or later is None:
         return
     integers, shapes = anchor.integers, (body.positions_m, body.variance_m2, body.configured_m)
+    track = [(epochs[-1].moment.gps_s, anchor.adjustment["positions_ned_m"])]
     for epoch in reversed(epochs[:-1]):
         if (own := epoch.measurement) is None:
             continue
@@ -78,8 +83,9 @@ def _fill(epochs: list[Kept], body: Body) -> None:
         result, freedom = results[0], results[0]["freedom"]
         if result["verdict"] in (TOO_FEW_SIGNALS, WEAK_GEOMETRY) or freedom < _FEWEST_CHECKS:
             continue
-        fits = result["verdict"] == PASSED and result["chi_square"] < _CHI_SQUARE_RATIO * (freedom + 2)
-        if not fits or (result["outliers"] and freedom < _CHECKS_TO_BLAME):
+        track.append((epoch.moment.gps_s, result["positions_ned_m"]))
+        fits = result["verdict"] == PASSED and result["chi_square"] < chi_square_limit(float(freedom), _DEVIATIONS)
+        if not fits or (freedom < _AMPLE_CHECKS and (result["outliers"] or _kinked(track[-3:]))):
             return
         if result["outliers"]:
             carried[np.isnan(squares)] = np.nan
@@ -88,14 +94,22 @@ def _fill(epochs: list[Kept], body: Body) -> None:
             _publish(epoch, _fix_like(anchor, result), epochs[-1].solution.confidence)
 
 
-def _fix_like(anchor: Fix, result: np.void) -> Fix:
-    """With whatever the solver added to the anchor's deviations, and without the tilts if they are loose."""
-    added = np.nan_to_num(np.square(anchor.sds) - anchor.adjustment["sds"] ** 2).clip(0.0)
+def _kinked(track: list[tuple[float, Floats]]) -> bool:
+    """Whether the last of three sets of positions lies off the straight line through the other two."""
+    if len(track) < 3:
+        return False
+    (first_s, first_m), (second_s, second_m), (third_s, third_m) = track
+    foretold_m = second_m + (second_m - first_m) * (third_s - second_s) / (second_s - first_s or math.inf)
+    return bool(np.linalg.norm(third_m - foretold_m, axis=1).max() > _KINK_M)
+
+
+def _fix_like(anchor: Fix, result: Table) -> Fix:
+    """With the anchor's doubts, and without the tilts if they are loose."""
     angles, loose = result["angles"].tolist(), math.hypot(*result["placement_m"]) > WORST_POSITION_SD_M
     for axis in (1, 2):
         if loose or axis == result["unseen"]:
             angles[axis] = math.nan
-    return Fix(angles, np.sqrt(result["sds"] ** 2 + added).tolist(), result)
+    return Fix(angles, np.sqrt(result["sds"] ** 2 + anchor.doubts()).tolist(), result)
 
 
 def _publish(epoch: Kept, fix: Fix, confidence: float | None) -> None:

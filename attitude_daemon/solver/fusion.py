@@ -41,6 +41,10 @@ class Fix(NamedTuple):
     adjustment: Table  #: ADJUSTMENT
     integers: Floats | None = None  #: (signals, antennas), as `adjust` takes them
 
+    def doubts(self) -> Floats:
+        """(3): the variances that the solver has added to the adjustment's, for a config that may be wrong."""
+        return np.fmax(np.square(self.sds) - self.adjustment["sds"] ** 2, 0.0)
+
 
 class Moment(NamedTuple):
     """All that one epoch brings."""
@@ -79,6 +83,8 @@ class Fusion:
         #: Of the latest heave, if the epoch had one: the variance from outside its filter, and `Heave`'s share.
         self.heave_terms: tuple[float, float] | None = None
         self._fix_gps_s, self._worst_sd = -math.inf, WORST_HEADING_SD
+        #: `Fix.doubts` of the latest fix, which hold for the filter too.
+        self.doubts = np.zeros(3)
         self._heave_gps_s, self._source, self._lever_m2, self._depth_m = -math.inf, -1, 0.0, math.nan
         self._noise_m2 = 0.0, 0.0
         self._gyro_lever_m2 = (_GYRO_TILT_SD * min(math.hypot(*lever_m) for lever_m in self.levers_m)) ** 2
@@ -90,11 +96,15 @@ class Fusion:
         if fix is not None:
             self.angles, self.sds = fix.angles, fix.sds
             rate = self._turning.update(gps_s, fix.angles[0], fix.sds[0], max(3.0, 1.5 * interval_s))
+        elif (solution.reason or "").startswith(Reason.WRONG_CONFIG):
+            steps = None
+            if self.sensor is not None:
+                self.sensor.drop("is not used while the antennas' positions are in doubt")
         if self.sensor is not None and samples is not None:
             if self.sensor.has_passed(gps_s, rows := as_rows(samples)):
                 self.trial, steps = None, None if self.sensor.used else steps
             else:
-                self.trial = self._run_filter(self.sensor, solution, moment, rows)
+                self.trial = self._run_filter(self.sensor, moment, rows)
             if self.trial is not None and self.sensor.used:
                 self._take(self.sensor, self.trial, solution, moment)
         if self.estimate is not None:
@@ -105,11 +115,11 @@ class Fusion:
         if steps is not None or self.estimate is not None:
             self._put_heave(solution, gps_s, steps)
 
-    def _run_filter(self, sensor: InertialSensor, solution: Solution, moment: Moment, rows: Floats) -> Estimate | None:
+    def _run_filter(self, sensor: InertialSensor, moment: Moment, rows: Floats) -> Estimate | None:
+        if moment.fix is not None:
+            self.doubts = moment.fix.doubts()
         if moment.place is not None:
             sensor.site = moment.place[0], gravity_m_s2(moment.place[0], moment.place[2])
-        if (solution.reason or "").startswith(Reason.WRONG_CONFIG):
-            sensor.drop("is not used while the antennas' positions are in doubt")
         evidence = Evidence(moment.gps_s, moment.fix and moment.fix.adjustment, moment.carried, moment.steps)
         return sensor.step(evidence, rows)
 
@@ -119,7 +129,7 @@ class Fusion:
             self._fix_gps_s = moment.gps_s
             self._worst_sd = max(WORST_HEADING_SD, 2 * math.sqrt(estimate.variances[0]))
         if variances[0] - slant < self._worst_sd**2 and moment.gps_s - self._fix_gps_s <= self.coast_limit_s:
-            self.estimate, self.sds = estimate, np.sqrt(variances).tolist()
+            self.estimate, self.sds = estimate, np.sqrt(variances + self.doubts).tolist()
             self.angles = published(estimate.pose.angles, self.sds)
             if moment.fix is None:
                 solution.status, solution.confidence = "coasting", None

@@ -90,7 +90,7 @@ def _refiltered(epoch: Kept, fusion: Fusion) -> _Entry:
     fusion.step(solution, moment)
     if fusion.sensor is not None and (trial := fusion.trial) is not None:
         rate = angle_rates(trial.pose)[0]
-        entry.gyro = _Gyro(fusion.sensor.filter.page.copy(), trial.allowances, rate, fusion.sensor.used)
+        entry.gyro = _Gyro(fusion.sensor.filter.page.copy(), trial.allowances + fusion.doubts, rate, fusion.sensor.used)
     if fusion.heave_terms is not None:
         entry.heave = (fusion.heave.page.copy(), *fusion.heave_terms)
     return entry

@@ -23,14 +23,16 @@ _WHITE_SHARE, _MULTIPATH_S = 0.4, 60.0
 #: A sudden move in a quiet stretch is real, so no fix is shifted by more than this many of its deviations.
 _MOST_DEVIATIONS = 2.5
 #: What no averaging removes, as a share of a fix's variance.
-_LASTING_SHARE = 0.25
+_LASTING_SHARE = 0.5
 
 
 def smoothed_angle(gps_s: Floats, angles: Floats, sds: Floats) -> tuple[Floats, Floats]:
     """The angles (n) at rising times, smoothed, and their deviations."""
     angles, pages = np.unwrap(angles), np.zeros((len(angles), _OUTPUT + 1, _SIZE + 2))
-    walk = min(_WALKS, key=lambda walk: _filter(gps_s, angles, sds, walk, pages))
-    _filter(gps_s, angles, sds, walk, pages)
+    # One size for the stretch: were it to follow each fix's deviation, the filter would take that for a signal.
+    multipath_sd = float(np.median(sds)) * math.sqrt(1 - _WHITE_SHARE)
+    walk = min(_WALKS, key=lambda walk: _filter(gps_s, angles, sds, multipath_sd, walk, pages))
+    _filter(gps_s, angles, sds, multipath_sd, walk, pages)
     values, variances = smooth(pages, _SIZE, 1)[:, 0].T
     shifts = np.nan_to_num(values - angles)
     # Fixes far apart leave the filter too few digits, and nothing to gain.
@@ -39,7 +41,7 @@ def smoothed_angle(gps_s: Floats, angles: Floats, sds: Floats) -> tuple[Floats, 
 
 
 @kernel
-def _filter(gps_s: Floats, angles: Floats, sds: Floats, walk: float, pages: Floats) -> float:
+def _filter(gps_s: Floats, angles: Floats, sds: Floats, multipath_sd: float, walk: float, pages: Floats) -> float:
     """Writes the pages; returns twice minus the log likelihood."""
     state, covariance, cost = np.zeros(_SIZE), np.eye(_SIZE), 0.0
     state[_ANGLE] = angles[0]
@@ -58,7 +60,7 @@ def _filter(gps_s: Floats, angles: Floats, sds: Floats, walk: float, pages: Floa
                 covariance[row, column] += (
                     walk**2 * step_s * reaches[2 - row] * reaches[2 - column] / (5 - row - column)
                 )
-        page[_MEASURED, _ANGLE], page[_MEASURED, _MULTIPATH] = 1.0, sds[epoch] * math.sqrt(1 - _WHITE_SHARE)
+        page[_MEASURED, _ANGLE], page[_MEASURED, _MULTIPATH] = 1.0, multipath_sd
         observe(covariance, state, page, _MEASURED, angles[epoch], _WHITE_SHARE * sds[epoch] ** 2)
         weighted, weight = page[_MEASURED, _SIZE], page[_MEASURED, _SIZE + 1]
         cost += weighted**2 / weight - math.log(weight)

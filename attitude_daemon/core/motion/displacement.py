@@ -30,7 +30,7 @@ STEP = np.dtype(
         ("ned_m", "f8", 3),
         ("quick_m2", "f8", 3),  # of the errors that pass within QUICK_S
         ("slow_m2", "f8", 3),  # of those that pass within SLOW_S, the quick ones included
-        ("lasting_m2", "f8"),  # what this step adds for good, when it is from Doppler
+        ("lasting_m2", "f8"),  # what this step adds for good, when it is from Doppler or a shaded sky
     ]
 )
 ODOMETER = np.dtype(
@@ -41,6 +41,7 @@ ODOMETER = np.dtype(
         ("velocities_m_s", "f8", (MOST_ANTENNAS, 3)),
         ("doppler_s", "f8"),  # for how long the steps have come from Doppler
         ("learnt_s", "f8"),
+        ("signals", "f8"),  # the most that a step has lately used
         ("variances_m2", "f8", 3),  # at the zenith: of one advance, and of the quick and the slow sum
         ("residuals", "f8", (KEYS, 5)),  # each signal's time, drift in m/s, quick and slow sum, and usual square
     ]
@@ -56,6 +57,8 @@ _WORST_SD_M = 0.06
 _LOWEST_SINE = 0.17
 #: A signal this much weaker than it should be has been bent round an edge.
 _BENT_DB = 6.5
+#: With less than this share of the signals, an edge is near and bends the rest by about this much in a root second.
+_SHADED_SHARE, _SHADED_WALK_M = 0.7, 0.02
 _NOISE_MEMORY_S = 30.0
 _DRIFT_MEMORY_S = 60.0
 #: A signal that has been noisier than the rest over this time is weighted down.
@@ -167,6 +170,9 @@ def _fit_step(
         # Perhaps the noise has grown. If the signals were merely few, it is learnt again in seconds.
         odometer.variances_m2[0] = min(odometer.variances_m2[0] * (1.0 + 0.2 * interval_s * (used >= 5)), 0.015**2)
         return False
+    odometer.signals = max(used, odometer.signals * (1 - interval_s / _NOISE_MEMORY_S))
+    if used < _SHADED_SHARE * odometer.signals:
+        step.lasting_m2 = _SHADED_WALK_M**2 * interval_s
     odometer.learnt_s = min(odometer.learnt_s + interval_s, _NOISE_MEMORY_S)
     # Few satellites show little of their errors.
     gain, scale = interval_s / (odometer.learnt_s + 2.0) * min((used - 4) / 6, 1.0), variance_m2 / (used - 4)

@@ -34,8 +34,8 @@ _LOST_M2 = 100.0
 #: Heave is given once the level is this good, in metres or as a share of the sea, until it is three times worse.
 _SETTLED_M, _SETTLED_SHARE, _UNSETTLED = 0.04, 0.04, 3.0
 #: The model allows for long swell and a restless sky. Where the phases walk less than this many square metres a
-#: second, the settled level is better than the model says, down to this share of its variance.
-_RESTLESS_M2_S, _QUIET_SHARE = 6e-6, 0.05
+#: second, the settled level is better than the model says, down to this share of its variance, after this long.
+_RESTLESS_M2_S, _QUIET_SHARE, _PROOF_S = 6e-6, 0.05, 70.0
 #: The share of the waves that gets into the level.
 _LEAK = 0.008
 
@@ -44,6 +44,7 @@ _MEMORY = np.dtype(
         ("age_s", "f8"),
         ("sea_m2", "f8"),  # the mean square of heave
         ("least_m2", "f8"),  # the level's variance while nothing disturbs it
+        ("unbroken_s", "f8"),
         ("settled", "?"),
     ]
 )
@@ -55,7 +56,7 @@ class Heave:
     def __init__(self) -> None:
         self.page = np.zeros((_OUTPUT + 1, _SIZE + 2))
         self._state, self._covariance = np.zeros(_SIZE), np.diag([_LOST_M2, _FIRST_DRIFT_M_S**2, 0.0, 0.0])
-        self._memories = np.array([(0.0, _FIRST_SEA_M**2, _LOST_M2, False)], _MEMORY)
+        self._memories = np.array([(0.0, _FIRST_SEA_M**2, _LOST_M2, 0.0, False)], _MEMORY)
 
     def follow(
         self, interval_s: float, rise_m: float, quick_m2: float, slow_m2: float, lasting_m2: float
@@ -123,5 +124,7 @@ def _follow(
     limit_m2 = max(_SETTLED_M**2, _SETTLED_SHARE**2 * memory.sea_m2) * (_UNSETTLED**2 if memory.settled else 1.0)
     memory.settled = known and level_m2 < limit_m2
     share = _QUIET_SHARE + 0.9 * walk_m2_s / (walk_m2_s + _RESTLESS_M2_S)
-    variance_m2 = level_m2 - (1 - share) * memory.least_m2 + quick_m2 + _LEAK**2 * memory.sea_m2
+    memory.unbroken_s = memory.unbroken_s + step_s if known else 0.0
+    proven = 1 - math.exp(-((memory.unbroken_s / _PROOF_S) ** 2))
+    variance_m2 = level_m2 - proven * (1 - share) * memory.least_m2 + quick_m2 + _LEAK**2 * memory.sea_m2
     return -state[_LEVEL] if memory.settled else np.nan, variance_m2, share

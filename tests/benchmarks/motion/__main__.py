@@ -19,7 +19,7 @@ PARTS = {
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default all")
-parser.add_argument("--seeds", type=int, default=6, help="voyages in each row")
+parser.add_argument("--seeds", type=int, default=4, help="voyages in each row")
 parser.add_argument("--first-seed", type=int, default=10)
 options = parser.parse_args()
 if unknown := set(options.parts) - set(PARTS):

@@ -8,7 +8,7 @@ from attitude_daemon.simulate import STILL, Distortion, Scenario
 from attitude_daemon.solver.smoothing import smoothed
 from tests.solver.motion.sailing import HEADING, Passage
 
-POOR_SKY = Scenario(seed=4, duration_s=90.0, rate_hz=1.0, signals=("G1",), satellites=7, multipath_m=0.004)
+POOR_SKY = Scenario(seed=4, duration_s=60.0, rate_hz=2.0, signals=("G1",), satellites=7, multipath_m=0.004)
 
 
 def test_the_smoother_gives_the_least_squares_answer():
@@ -52,7 +52,10 @@ def test_a_vessel_at_rest_is_averaged_and_a_sudden_turn_is_not_smeared():
 
 
 def test_solutions_come_out_while_the_recording_goes_on():
-    steps, taken = Passage(replace(POOR_SKY, satellites=None, duration_s=np.inf)).steps(), itertools.count()
+    steps, taken = (
+        Passage(replace(POOR_SKY, satellites=None, rate_hz=1.0, duration_s=np.inf)).steps(),
+        itertools.count(),
+    )
     solutions = smoothed(step for step, _ in zip(steps, taken, strict=False))
     assert len(list(itertools.islice(solutions, 250))) == 250
     assert next(taken) < 250 + 210

@@ -110,7 +110,7 @@ class InertialSensor:
             self._fix_gps_s if adjustment is None else gps_s,
         )
         if self._watches is not None and gps_s - self._fix_gps_s > self._patience_s:
-            self._watches, self._health = None, InertialHealth(problem="the inertial sensor waits for a fix")
+            self._watches, self._health = None, InertialHealth()
         if adjustment is not None and not self.used:
             self._finder.note(gps_s, rows, sighting)
         if self._watches is not None:
@@ -129,9 +129,7 @@ class InertialSensor:
         """With `keep`, what has been learnt of its scale and mounting still holds."""
         if not keep:
             self.filter = InertialFilter(self._to_vessel, self._line)
-        if self._screens["gps_s"][0] == 0:
-            self._health.problem = "the inertial sensor has sent no samples yet"
-        else:
+        if self._screens["gps_s"][0]:
             if self._health.state != "dropped":
                 self._say("imu_dropped", f"the inertial sensor {problem}")
             self._health.state, self._health.problem = "dropped", f"the inertial sensor {problem}"
@@ -143,6 +141,9 @@ class InertialSensor:
             health.delay_s = round(float(values[DELAY]), 4)
             health.askew_deg = round(math.degrees(math.hypot(*values[ASKEW:LEVER])), 2)
             health.rate_offset_deg_s = round(math.degrees(abs(values[RATE_OFFSET:FORCE_OFFSET]).max()), 3)
+        elif health.state == "waiting":
+            awaited = "a fix, from epochs at most 2 s apart" if self._screens["gps_s"][0] else "its first samples"
+            health.problem = f"the inertial sensor's filter waits for {awaited}"
         elif self._axes not in (possible := self._finder.possible()):
             fitting = ", ".join(f'"{name}"' for name in possible[0])
             hint = "fits" if len(possible) == 1 else "fits best so far"
