@@ -22,7 +22,7 @@ from attitude_daemon.setup.destinations import ask_destinations, read_send
 from attitude_daemon.setup.dialogue import Dialogue, Flags, choice, read_flag
 from attitude_daemon.setup.document import Document
 from attitude_daemon.setup.measures import read_heading, read_offset
-from attitude_daemon.setup.ports import Port
+from attitude_daemon.setup.ports import Port, read_source
 from attitude_daemon.setup.receivers import find_receivers
 from attitude_daemon.setup.sensor import find_sensor
 from attitude_daemon.solver import warm_up
@@ -63,6 +63,8 @@ def _check(flags: Flags) -> None:
     """A typing error must not wait until after the survey."""
     layout_in(flags)
     for flag, read, texts in (
+        ("--device", read_source, flags.device),
+        ("--imu", read_source, [flags.imu]),
         ("--offset", read_tape, [flags.offset]),
         ("--heading", read_heading, [flags.heading]),
         ("--imu-position", read_offset, [flags.imu_position]),

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from attitude_daemon.check.starter import serial_ports
-from attitude_daemon.config import Config
+from attitude_daemon.config import Antenna, Config
 from attitude_daemon.setup.dialogue import Dialogue
 from drivers import gpsd
 from drivers.inertial.port import iio_devices, sample_sensor
@@ -48,6 +48,13 @@ def device_of(source: str) -> str:
 
 def is_address(source: str) -> bool:
     return "://" in source or source.startswith("iio:")
+
+
+def read_source(text: str) -> str:
+    """Raises ValueError for what can be no receiver's or sensor's source."""
+    if not re.fullmatch(r"iio:device\d{1,4}", text):
+        Antenna(name="any", source=text)
+    return lasting_name(text)
 
 
 def lasting_name(source: str) -> str:

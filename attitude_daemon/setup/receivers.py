@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from attitude_daemon.config import MOST_ANTENNAS, Antenna, Config
 from attitude_daemon.setup.dialogue import Dialogue, Flags, Refusal, read_flag
-from attitude_daemon.setup.ports import Port, candidates, device_of, examine, lasting_name, side_by_side
+from attitude_daemon.setup.ports import Port, candidates, device_of, examine, read_source, side_by_side
 from drivers.errors import InputError
 from drivers.links import LinkError, open_link
 from drivers.setup import configure
@@ -68,8 +68,7 @@ def in_present(antenna: Antenna, present: Config | None) -> Antenna | None:
 
 
 def _checked(text: str) -> tuple[str, bool]:
-    source = Antenna(name="any", source=text.removesuffix(_SECOND)).source
-    return lasting_name(source), text.endswith(_SECOND)
+    return read_source(text.removesuffix(_SECOND)), text.endswith(_SECOND)
 
 
 def _one_port_each(ports: Sequence[Port], dialogue: Dialogue) -> list[Port]:

@@ -16,7 +16,7 @@ from attitude_daemon.setup.axes import axes_by_motion, upright_axes
 from attitude_daemon.setup.dialogue import Dialogue, Flags, Refusal, choice
 from attitude_daemon.setup.listening import Fix, try_solver
 from attitude_daemon.setup.measures import read_offset
-from attitude_daemon.setup.ports import Port, candidates, device_of, examine, lasting_name
+from attitude_daemon.setup.ports import Port, candidates, device_of, examine, lasting_name, read_source
 from drivers.gpstime import WEEK_S
 from drivers.inertial.port import Heard, sample_sensor
 from drivers.links import LinkError
@@ -57,7 +57,7 @@ def _choose(
     def read(text: str) -> str | None:
         if text.lower() in ("none", "no", "n"):
             return None
-        source = next((one for number, one in enumerate(found, 1) if text == str(number)), None) or lasting_name(text)
+        source = next((one for number, one in enumerate(found, 1) if text == str(number)), None) or read_source(text)
         # An antenna's source must be spelt as in its own table.
         return next((one for one in config.sources if device_of(one) == device_of(source)), source)
 
