@@ -64,7 +64,7 @@ class Fixer:
         self.gate, self.transmitter = Gate(setting.body, setting.instant), TransmitterCheck(setting.body.names)
         self._adjustments = np.zeros(1, ADJUSTMENT)
         self.adjustment: Table = self._adjustments[0]
-        self._angles, self._sds = self.adjustment["angles"], self.adjustment["sds"]
+        self._angles, self._sds = self.adjustment["angles"], self.adjustment["total_sds"]
         self._figures = self._adjustments[["unseen", "satellites", "antennas", "length_error_m"]]
         body = self._body
         self._shapes = (body.positions_m, body.variance_m2, body.configured_m, body.configured_variance_m2)

@@ -28,7 +28,8 @@ ADJUSTMENT = np.dtype(
     [
         ("verdict", "i8"),
         ("angles", "f8", 3),  # heading, pitch, roll
-        ("sds", "f8", 3),
+        ("sds", "f8", 3),  # from the noise, and from an assumed angle
+        ("total_sds", "f8", 3),  # with the phase centres too, like the three below
         ("placement_m", "f8", 3),  # the deviation by which each angle moves one antenna, seen from another
         ("height_sd_m", "f8"),  # of one antenna over another, from both tilts together
         ("turn_covariance", "f8", (3, 3)),  # of a small rotation about the local axes
@@ -154,12 +155,14 @@ def _orient(
     shape = shape_for(body_m, body_variance_m2, normals.covariance, normals.used, normals.root)
     rotation, shape_chi_square, gain = fit_rotation(positions_m, shape)
     scale = max((_NOISE_CERTAINTY + chi_square) / (_NOISE_CERTAINTY + normals.freedom), _LEAST_SCALE)
-    covariance = product(product(gain, _with_phase_centres(normals, scale)), transposed(gain))
+    covariance = product(product(gain, _inflated(normals, scale, 0.0)), transposed(gain))
     angles, sds = angles_and_deviations(rotation, covariance, shape.outline, assumed[0], assumed[1])
+    covariance = product(product(gain, _inflated(normals, scale, 1.0)), transposed(gain))
+    total_sds = angles_and_deviations(rotation, covariance, shape.outline, assumed[0], assumed[1])[1]
     result.chi_square, result.freedom = chi_square + shape_chi_square, normals.freedom + shape.freedom
     result.unseen = unseen_angle(shape.outline)
     for axis in range(3):
-        result.angles[axis], result.sds[axis] = angles[axis], sds[axis]
+        result.angles[axis], result.sds[axis], result.total_sds[axis] = angles[axis], sds[axis], total_sds[axis]
         for antenna in range(len(positions_m)):
             result.positions_ned_m[antenna, axis] = positions_m[antenna, axis]
         for other in range(3):
@@ -180,14 +183,14 @@ def _is_placed(result: Table) -> bool:
 
 
 @kernel
-def _with_phase_centres(normals: Normals, scale: float) -> Floats:
-    """The positions' covariance times `scale`, plus that of the phase centres. All share the root's."""
+def _inflated(normals: Normals, scale: float, centres: float) -> Floats:
+    """The positions' covariance times `scale`, plus `centres` times that of the phase centres."""
     covariance = normals.covariance.copy()
     for row in range(len(covariance)):
         for column in range(len(covariance)):
             covariance[row, column] *= scale
             if row % 3 == column % 3 and covariance[row, row] > 0 and covariance[column, column] > 0:
-                covariance[row, column] += _PHASE_CENTRE_SD_M[row % 3] ** 2 * (1.0 if row == column else 0.5)
+                covariance[row, column] += centres * _PHASE_CENTRE_SD_M[row % 3] ** 2 * (1.0 if row == column else 0.5)
     return covariance
 
 

@@ -60,10 +60,10 @@ def accept(
 def _evidence(hypothesis: Table, antenna: int, signals: int) -> float:
     """Integers that fit by chance stop fitting as the vessel turns and the multipath changes, so lasting counts too.
 
-    The factors stand for how many chance candidates die for each that lasts, under seven signals. Fewer test less.
+    The factors stand for how many chance candidates die for each that lasts, under six signals. Fewer test less.
     """
     turned, age_s = hypothesis.turned[antenna], hypothesis.age_s[antenna]
-    lasting = math.log((1 + 40 * turned) * (1 + 20 * turned * turned) * (1 + age_s / 20)) * min((signals - 3) / 4, 1.0)
+    lasting = math.log((1 + 40 * turned) * (1 + 20 * turned * turned) * (1 + age_s / 20)) * min((signals - 3) / 3, 1.0)
     return max(hypothesis.accepted_evidence[antenna], hypothesis.evidence[antenna] + lasting)
 
 
