@@ -28,6 +28,8 @@ class Angles:
     def __init__(self, body: Body, adjustment: Table, instant: bool) -> None:
         self._adjustment, self._turn_covariance, self._instant = adjustment, adjustment["turn_covariance"], instant
         self._tilt, self._heights, self.course = Tilt(), HeightCheck(body.configured_m), CourseCheck()
+        #: What the doubt about the heights added to the latest fix's variances.
+        self.doubt_variances = [0.0] * 3
         self._limit_m, self._gps_s = WORST_POSITION_SD_M, math.inf
 
     def assumed(self, gps_s: float, rough: Floats | None) -> Floats:
@@ -51,8 +53,8 @@ class Angles:
             self._tilt.note(gps_s, angles.copy(), sds.copy())
         if self._heights.matters and elapsed_s:
             self._heights.update(elapsed_s, angles)
-            if self._heights.suspect:
-                sds[:] = map(math.hypot, sds, self._heights.errors(angles))
+            errors = self._heights.errors(angles) if self._heights.suspect else [0.0] * 3
+            sds[:], self.doubt_variances = map(math.hypot, sds, errors), [error**2 for error in errors]
 
     def leave_out_loose(self, angles: list[float]) -> None:
         """Sets the looser tilt to NaN when the two leave the heights too loose, and the other if it does so alone."""

@@ -10,7 +10,7 @@ from attitude_daemon.core.fit.adjustment import (
     UPSIDE_DOWN,
     WEAK_GEOMETRY,
     WORST_HEADING_SD,
-    WORST_POSITION_SD_M,
+    WORST_LEVEL_SD_M,
 )
 from attitude_daemon.core.fit.body import Body
 from attitude_daemon.core.fit.pairs import double_difference_counts
@@ -129,7 +129,7 @@ def failed_check(body: Body, adjustment: Table) -> str:
         )
     if (
         verdict == WEAK_GEOMETRY
-        and adjustment["placement_m"][0] < WORST_POSITION_SD_M
+        and adjustment["placement_m"][0] < WORST_LEVEL_SD_M
         and adjustment["sds"][0] >= WORST_HEADING_SD
     ):
         return Reason.WEAK_GEOMETRY.because(

@@ -57,14 +57,16 @@ _LENGTH_DEVIATIONS = 4.0
 _NOISE_CERTAINTY = 30.0
 #: A quiet epoch lowers the variance by no more than this factor.
 _LEAST_SCALE = 0.8
-#: An angle is not published when it leaves the antennas less certain than this: five deviations are a wrong fix.
+#: No tilt is published that leaves an antenna's height less certain than this: five deviations are a wrong fix.
 WORST_POSITION_SD_M = WRONG_FIX_M / 5
+#: The same for the heading, whose errors have shorter tails, and without which there is no fix.
+WORST_LEVEL_SD_M = WRONG_FIX_M / 4.5
 #: Phase centres move with a signal's direction. That shifts an antenna as a whole, so no residual shows it.
 _PHASE_CENTRE_SD_M = np.array([0.0009, 0.0009, 0.0018])
 #: Beyond this deviation, in radians, a heading says too little to be published.
 WORST_HEADING_SD = 0.5
 #: With heights looser than this, the lengths no longer check the integers.
-_WORST_HEIGHT_SD_M = 0.04
+_WORST_HEIGHT_SD_M = WRONG_FIX_M
 STEEPEST = math.radians(80.0)
 
 
@@ -179,7 +181,7 @@ def _orient(
 
 @kernel
 def _is_placed(result: Table) -> bool:
-    return bool(result.placement_m[0] < WORST_POSITION_SD_M and result.height_sd_m < _WORST_HEIGHT_SD_M)
+    return bool(result.placement_m[0] < WORST_LEVEL_SD_M and result.height_sd_m < _WORST_HEIGHT_SD_M)
 
 
 @kernel

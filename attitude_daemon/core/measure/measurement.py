@@ -81,8 +81,10 @@ class MeasurementModel:
         gps_s = _navigate(week_start_s, *state)
         if math.isnan(gps_s):
             return None
-        learnt = (self.noise.factors, self.channel_biases.applied_m, self._strengths.signals, self._strengths.groups)
-        signals, cells = _tabulate(self._mask, self._span_m, *learnt, *state)
+        factors, biases_m, strengths = self.noise.factors, self.channel_biases.applied_m, self._strengths
+        signals, cells = _tabulate(
+            self._mask, self._span_m, factors, biases_m, strengths.signals, strengths.groups, *state
+        )
         north_m_s, east_m_s, _ = self._velocities_ned_m_s[self._located.item(0)].tolist()
         clocks_m = self.receivers["clocks_m"].copy() if self._common_clock else None
         return Measurement(gps_s, signals, cells, (north_m_s, east_m_s), clocks_m)

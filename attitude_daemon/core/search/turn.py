@@ -73,7 +73,7 @@ class CarriedBaseline:
         """With its deviation; None unless the phases of that very epoch have been taken."""
         if not self._carrying or self._pairs["gps_s"][0] != gps_s:
             return None
-        return self._pairs[["heading", "heading_sd"]].item(0)
+        return self._pairs["heading"].item(0), self._pairs["heading_sd"].item(0)
 
     @property
     def checked(self) -> bool:

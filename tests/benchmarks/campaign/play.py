@@ -4,6 +4,7 @@ The clock reads the seconds since the voyage's start, so the truth at the moment
 """
 
 import functools
+import itertools
 import logging
 import math
 from contextlib import contextmanager
@@ -62,7 +63,11 @@ def play(trial, watch=None):
         delays_s[rows, antenna] = arrived_s - sampled_s[rows]
         satellites[:, antenna] = [len(set(epoch.observations["satellite"].tolist())) if epoch else 0 for epoch in own]
         receive = functools.partial(daemon.receive, source)
-        events += [(at_s, receive, own[row]) for at_s, row in zip(arrived_s.tolist(), rows.tolist(), strict=True)]
+        # What waited out a pause of the daemon is read at once.
+        reads = itertools.groupby(
+            zip(map(daemon.awake_at, arrived_s.tolist()), rows.tolist(), strict=True), lambda one: one[0]
+        )
+        events += [(at_s, receive, [own[row] for _, row in read]) for at_s, read in reads]
     for number, aid in enumerate(trial.aboard.aids):
         hear = functools.partial(daemon.hear, f"aid{number}", Splitter())
         events += [(at_s, hear, data) for at_s, data in sentences(aid, voyage)]
@@ -126,8 +131,13 @@ class _Daemon:
         for ephemeris in ephemerides:
             self.pipeline.take(ephemeris)
 
-    def receive(self, source, epoch):
-        self._loop.deliver(source, [epoch], self._now_s)
+    def awake_at(self, at_s):
+        for start_s, end_s in self._pauses:
+            at_s = end_s if start_s <= at_s < end_s else at_s
+        return at_s
+
+    def receive(self, source, epochs):
+        self._loop.deliver(source, epochs, self._now_s)
 
     def hear(self, name, splitter, data):
         for sentence in splitter.feed(data):
