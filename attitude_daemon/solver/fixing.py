@@ -95,6 +95,7 @@ class Fixer:
     def fix(self, measurement: Measurement | None, rough: Floats, assumed: Floats) -> Outcome:
         """`rough` narrows the search; `assumed` stands in for the angle that a line cannot see."""
         if measurement is None:
+            self._holding = False
             return Outcome("none", what_is_missing(self._body.names, self._model, None))
         self.gate.arrangement.leave_out(measurement)
         if (last := self.searched) is not None and self._hold(last, measurement, assumed):

@@ -8,8 +8,8 @@ from attitude_daemon.core.measure.measurement import Measurement
 from attitude_daemon.core.search.one_source import zero_baseline_evidence
 from attitude_daemon.model.reasons import Reason
 
-#: Log-likelihood ratios of a zero baseline: enough in one epoch, enough when it lasts, and enough to dismiss it.
-_CERTAIN, _LIKELY, _DISPROVED = 12.0, 5.0, -3.0
+#: Log-likelihood ratios of a zero baseline, enough: at once, when it lasts, to hold a new fix back, and to dismiss it.
+_CERTAIN, _LIKELY, _POSSIBLE, _DISPROVED = 12.0, 5.0, 3.0, -3.0
 _LASTING_S = 10.0
 #: A verdict that no pair of antennas can test any more is dropped after this long.
 _VERDICT_LIFE_S = 600.0
@@ -28,7 +28,7 @@ class TransmitterCheck:
         gps_s, table = measurement.gps_s, zero_baseline_evidence(measurement.signals, measurement.cells).tolist()
         tested = [(table[first][second], first, second) for first, second in self._pairs if table[first][second]]
         evidence, first, second = max(tested, default=(0.0, 0, 0))
-        self.possible = evidence > 0
+        self.possible = evidence > _POSSIBLE
         if evidence < _LIKELY or math.isnan(self._unlikely_gps_s):
             self._unlikely_gps_s = gps_s
         if evidence > _CERTAIN or abs(gps_s - self._unlikely_gps_s) > _LASTING_S:

@@ -21,7 +21,10 @@ _MOST_UNEXPLAINED = 0.1
 
 @kernel
 def learn_signs(step: int, receiver: Table, tracks: Table, views: Table) -> None:
-    """Update the receiver's `phase_sign` and `doppler_reversed`, and turn this epoch's Doppler the right way."""
+    """Update the receiver's `phase_sign` and `doppler_reversed`, once a second and whenever they are unknown."""
+    new_second = math.floor(receiver.tag_gps_s) != math.floor(receiver.tag_gps_s - receiver.interval_s)
+    if not new_second and receiver.count and phase_sign_of(receiver, receiver.keys[0]):
+        return
     # By band: Doppler against range rate, the phase's advance against range rate, and phase against code.
     sums = np.zeros((SYSTEMS, BANDS, 3, 6))
     for key in receiver.keys[: receiver.count]:

@@ -22,6 +22,8 @@ from drivers.jit import kernel
 _SIGNAL = np.dtype(
     [
         ("gps_s", "f8"),
+        ("elevation", "f8"),  # for which the next field holds
+        ("pattern_db", "f8"),
         ("usual_db", "f8"),  # its recent level, less pattern and gain
         ("scatter_db2", "f8"),  # the recent variance of its level between the antennas
         ("withheld", "i1", MOST_ANTENNAS),
@@ -64,7 +66,7 @@ def judge_strengths(gps_s: float, signals: Table, cells: Table, known: Table, gr
     for end in range(1, len(signals) + 1):
         if end == len(signals) or signals[end].group != signals[start].group:
             group = groups[signals[start].group]
-            _learn_group(gps_s, signals[start:end], cells[start:end], group, levels_db[start:end])
+            _learn_group(gps_s, signals[start:end], cells[start:end], known, group, levels_db[start:end])
             for row in range(start, end):
                 _learn_signal(gps_s, levels_db[row], group.level_db, known[signals[row].key], cells[row])
             start = end
@@ -82,17 +84,20 @@ def judge_strengths(gps_s: float, signals: Table, cells: Table, known: Table, gr
 
 
 @kernel
-def _pattern_db(elevation: float) -> float:
+def _pattern_db(elevation: float, signal: Table) -> float:
     """Between a geodetic antenna's and a patch's: 10 dB down at 10 degrees."""
-    return -24 * math.log10(1 + 3 * math.exp(-elevation / math.radians(15.0)))
+    if abs(elevation - signal.elevation) > 1e-3:
+        signal.elevation = elevation
+        signal.pattern_db = -24 * math.log10(1 + 3 * math.exp(-elevation / math.radians(15.0)))
+    return signal.pattern_db
 
 
 @kernel
-def _learn_group(gps_s: float, signals: Table, cells: Table, group: Table, levels_db: Floats) -> None:
+def _learn_group(gps_s: float, signals: Table, cells: Table, known: Table, group: Table, levels_db: Floats) -> None:
     """Fills `levels_db` (signals, antennas) with C/N0 less pattern and gain; NaN where there is none."""
     elapsed_s, group.gps_s, newcomer = abs(gps_s - group.gps_s), gps_s, False
     for row in range(len(signals)):
-        pattern_db = _pattern_db(signals[row].elevation)
+        pattern_db = _pattern_db(signals[row].elevation, known[signals[row].key])
         for antenna in range(cells.shape[1]):
             levels_db[row, antenna] = cells[row, antenna].cn0_dbhz - pattern_db - group.gain_db[antenna]
     for antenna in range(cells.shape[1]):
@@ -158,7 +163,7 @@ def _moments(values: Floats) -> tuple[float, float, float]:
 
 @kernel
 def _followed(level_db: float, now_db: float, elapsed_s: float) -> float:
-    return now_db + (level_db - now_db) * math.exp(-elapsed_s / (_RISE_S if now_db > level_db else _FALL_S))
+    return level_db + (now_db - level_db) * min(elapsed_s / (_RISE_S if now_db > level_db else _FALL_S), 1.0)
 
 
 @kernel

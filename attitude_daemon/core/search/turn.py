@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from attitude_daemon.core.fit.adjustment import ADJUSTMENT
 from attitude_daemon.core.maths.algebra import apply, between, dot3, inverse, variance_along
 from attitude_daemon.core.maths.arrays import Floats, Table
 from attitude_daemon.core.maths.frames import ned_from_body
@@ -55,16 +56,17 @@ class CarriedBaseline:
 
     def __init__(self, body_m: Floats) -> None:
         self._body_m, self._pairs, self._anchors = body_m, np.zeros(1, _PAIR), np.zeros(KEYS, _ANCHOR)
-        self._trusted: tuple[Measurement, Table] | None = None
+        self._trusted: tuple[Measurement, bytes] | None = None
         self._carrying = False
 
     def trust(self, measurement: Measurement, adjustments: Table) -> None:
         """Most fixes are followed by another that needs no test, so the work waits for `advance`."""
-        self._trusted = measurement, adjustments.copy()
+        self._trusted = measurement, adjustments.tobytes()
 
     def advance(self, measurement: Measurement) -> None:
         if self._trusted is not None:
-            (old, adjustments), self._trusted, self._carrying = self._trusted, None, True
+            (old, packed), self._trusted, self._carrying = self._trusted, None, True
+            adjustments = np.frombuffer(bytearray(packed), ADJUSTMENT)
             _start(old.gps_s, old.signals, old.cells, adjustments, self._body_m, self._pairs, self._anchors)
         if self._carrying:
             _advance(measurement.gps_s, measurement.signals, measurement.cells, self._pairs, self._anchors)
