@@ -48,6 +48,8 @@ _MEMORY_S, _MOST_GAIN = 1.0, 0.3
 #: In deviations: the most that one epoch counts, the mean at which the sensor is dropped, and that up to which all
 #: is well.
 _CLIP, _LIMIT, HARMLESS = 6.0, 3.0, 1.5
+#: A gap beyond this many deviations is seldom the fixes' own doing, so it widens the stated deviations.
+_USUAL_GAP = 2.0
 _SLOW_MEMORY_S, _SLOW_LIMIT = 10.0, 2.5
 #: Warming moves a gyro's offset by far less than this within a minute.
 _OFFSET_SHIFT_RAD_S, _OFFSET_MEMORY_S = math.radians(0.1), 60.0
@@ -83,7 +85,7 @@ def review(
         if axis < sighting.count:
             score, watch.fix_gps_s = sighting.gaps[axis] / math.sqrt(sighting.variances[axis]), gps_s
             watch.gaps[axis] += gap_gain * (sighting.gaps[axis] - watch.gaps[axis])
-            watch.unexplained[axis] = max(watch.gaps[axis] ** 2 - 1.5 * sighting.variances[axis], 0.0)
+            watch.unexplained[axis] = 2 * max(watch.gaps[axis] ** 2 - _USUAL_GAP**2 * sighting.variances[axis], 0.0)
         elif sighting.count:
             watch.fix_scores[axis] = watch.slow_scores[axis] = watch.unexplained[axis] = 0.0
         watch.fix_scores[axis] = _averaged(watch.fix_scores[axis], score, gain)
