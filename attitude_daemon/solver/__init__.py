@@ -187,7 +187,7 @@ class Solver:
         self._angles.leave_out_loose(angles)
         if unseen >= 0 and (rough is UNKNOWN or not rough[1, unseen] < LEVEL[1, unseen]):
             angles[unseen] = math.nan
-        return Fix(angles, sds, self._fixer.adjustment, self._fixer.integers(measurement))
+        return Fix(angles, sds, self._fixer.adjustment, self._fixer.integers(measurement), self._angles.doubt_variances)
 
     def _finish(self, solution: Solution, gps_s: float | None, measurement: Measurement | None) -> Solution:
         if gps_s is not None and solution.reason is not None:

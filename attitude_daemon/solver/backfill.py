@@ -109,7 +109,7 @@ def _fix_like(anchor: Fix, result: Table) -> Fix:
     for axis in (1, 2):
         if loose or axis == result["unseen"]:
             angles[axis] = math.nan
-    return Fix(angles, np.sqrt(result["sds"] ** 2 + anchor.doubts()).tolist(), result)
+    return Fix(angles, np.sqrt(result["total_sds"] ** 2 + anchor.doubts).tolist(), result, None, anchor.doubts)
 
 
 def _publish(epoch: Kept, fix: Fix, confidence: float | None) -> None:

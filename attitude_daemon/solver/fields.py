@@ -40,11 +40,13 @@ class Calendar:
 def put_place(solution: Solution, place: tuple[float, float, float, int], velocity_m_s: Sequence[float]) -> None:
     """Position, speed and course. The velocity is north and east. Either may be NaN."""
     (latitude, longitude, height_m, satellites), (north_m_s, east_m_s) = place, velocity_m_s
-    solution.latitude_deg = _rounded(math.degrees(latitude), 1e8)
-    solution.longitude_deg = _rounded(math.degrees(longitude), 1e8)
-    solution.height_m, solution.satellites = _rounded(height_m, 1e2), satellites
-    speed_m_s = math.hypot(north_m_s, east_m_s)
-    solution.speed_m_s = _rounded(speed_m_s, 1e3)
+    solution.satellites, speed_m_s = satellites, math.hypot(north_m_s, east_m_s)
+    if math.isfinite(latitude):
+        solution.latitude_deg = round(math.degrees(latitude) * 1e8) / 1e8
+        solution.longitude_deg = round(math.degrees(longitude) * 1e8) / 1e8
+        solution.height_m = round(height_m * 1e2) / 1e2
+    if math.isfinite(speed_m_s):
+        solution.speed_m_s = round(speed_m_s * 1e3) / 1e3
     if speed_m_s > _STEERAGE_M_S:
         solution.course_deg = round(math.degrees(math.atan2(east_m_s, north_m_s)) * 100) % 36_000 / 100
 
@@ -54,15 +56,11 @@ def put_angles(solution: Solution, angles: Sequence[float], sds: Sequence[float]
     solution.heading_deg = round(math.degrees(angles[0]) * 1e4) % 3_600_000 / 1e4
     solution.heading_sd_deg = _rounded(math.degrees(sds[0]), 1e4)
     if math.isfinite(angles[1]):
-        solution.pitch_deg, solution.pitch_sd_deg = (
-            _rounded(math.degrees(angles[1]), 1e4),
-            _rounded(math.degrees(sds[1]), 1e4),
-        )
+        solution.pitch_deg = round(math.degrees(angles[1]) * 1e4) / 1e4
+        solution.pitch_sd_deg = _rounded(math.degrees(sds[1]), 1e4)
     if math.isfinite(angles[2]):
-        solution.roll_deg, solution.roll_sd_deg = (
-            _rounded(math.degrees(angles[2]), 1e4),
-            _rounded(math.degrees(sds[2]), 1e4),
-        )
+        solution.roll_deg = round(math.degrees(angles[2]) * 1e4) / 1e4
+        solution.roll_sd_deg = _rounded(math.degrees(sds[2]), 1e4)
     if rate is not None:
         solution.rate_of_turn_deg_s = _rounded(math.degrees(rate), 1e3)
 

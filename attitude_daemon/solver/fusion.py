@@ -8,6 +8,7 @@ import numpy as np
 
 from attitude_daemon.core.fit.body import Body
 from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.motion.displacement import Fall
 from attitude_daemon.core.motion.heave import Heave
 from attitude_daemon.core.motion.inertial import Estimate, Evidence, InertialSensor
 from attitude_daemon.core.motion.inertial.pose import Pose
@@ -40,10 +41,7 @@ class Fix(NamedTuple):
     sds: list[float]
     adjustment: Table  #: ADJUSTMENT
     integers: Floats | None = None  #: (signals, antennas), as `adjust` takes them
-
-    def doubts(self) -> Floats:
-        """(3): the variances that the solver has added to the adjustment's, for a config that may be wrong."""
-        return np.fmax(np.square(self.sds) - self.adjustment["sds"] ** 2, 0.0)
+    doubts: Sequence[float] = (0.0, 0.0, 0.0)  #: the variances in `sds` that are for a config that may be wrong
 
 
 class Moment(NamedTuple):
@@ -54,7 +52,8 @@ class Moment(NamedTuple):
     fix: Fix | None
     carried: tuple[float, float] | None  #: without a fix: a heading from unbroken phases, and its deviation
     place: Place | None
-    steps: Table | None  #: one STEP; None when there was no measurement
+    fall: Fall | None  #: None when there was no measurement
+    steps: Table | None  #: the whole of it: one STEP
     samples: Table | None  #: INERTIAL_SAMPLE; None without a sensor
 
 
@@ -84,25 +83,25 @@ class Fusion:
         self.heave_terms: tuple[float, float] | None = None
         self._fix_gps_s, self._worst_sd = -math.inf, WORST_HEADING_SD
         #: `Fix.doubts` of the latest fix, which hold for the filter too.
-        self.doubts = np.zeros(3)
+        self.doubts: Sequence[float] = (0.0, 0.0, 0.0)
         self._heave_gps_s, self._source, self._lever_m2, self._depth_m = -math.inf, -1, 0.0, math.nan
-        self._noise_m2 = 0.0, 0.0
+        self._fall: Fall = (-1, 0.0, 0.0, 0.0, 0.0)
         self._gyro_lever_m2 = (_GYRO_TILT_SD * min(math.hypot(*lever_m) for lever_m in self.levers_m)) ** 2
 
     def step(self, solution: Solution, moment: Moment) -> None:
         """Fills in the angles, the rate of turn and heave, and may change the status."""
-        gps_s, interval_s, fix, _, _, steps, samples = moment
+        gps_s, interval_s, fix, _, _, fall, _, samples = moment
         self.angles, self.sds, self.estimate, rate = _UNKNOWN, _UNKNOWN, None, None
         if fix is not None:
             self.angles, self.sds = fix.angles, fix.sds
             rate = self._turning.update(gps_s, fix.angles[0], fix.sds[0], max(3.0, 1.5 * interval_s))
         elif (solution.reason or "").startswith(Reason.WRONG_CONFIG):
-            steps = None
+            fall = None
             if self.sensor is not None:
                 self.sensor.drop("is not used while the antennas' positions are in doubt")
         if self.sensor is not None and samples is not None:
             if self.sensor.has_passed(gps_s, rows := as_rows(samples)):
-                self.trial, steps = None, None if self.sensor.used else steps
+                self.trial, fall = None, None if self.sensor.used else fall
             else:
                 self.trial = self._run_filter(self.sensor, moment, rows)
             if self.trial is not None and self.sensor.used:
@@ -112,12 +111,12 @@ class Fusion:
         if self.angles is not _UNKNOWN:
             put_angles(solution, self.angles, self.sds, rate)
         self.heave_terms = None
-        if steps is not None or self.estimate is not None:
-            self._put_heave(solution, gps_s, steps)
+        if fall is not None or self.estimate is not None:
+            self._put_heave(solution, gps_s, fall)
 
     def _run_filter(self, sensor: InertialSensor, moment: Moment, rows: Floats) -> Estimate | None:
         if moment.fix is not None:
-            self.doubts = moment.fix.doubts()
+            self.doubts = moment.fix.doubts
         if moment.place is not None:
             sensor.site = moment.place[0], gravity_m_s2(moment.place[0], moment.place[2])
         evidence = Evidence(moment.gps_s, moment.fix and moment.fix.adjustment, moment.carried, moment.steps)
@@ -137,26 +136,23 @@ class Fusion:
             self.angles, solution.status, solution.confidence = _UNKNOWN, "searching", None
             solution.reason = Reason.AMBIGUOUS.because("the fix and the inertial sensor disagree")
 
-    def _put_heave(self, solution: Solution, gps_s: float, steps: Table | None) -> None:
+    def _put_heave(self, solution: Solution, gps_s: float, fall: Fall | None) -> None:
         interval_s, self._heave_gps_s = gps_s - self._heave_gps_s, gps_s
-        antenna, fall_m, lasting_m2, lever_m2, depth_m = -1, math.nan, 0.0, 0.0, math.nan
-        if steps is not None:
-            antenna, ned_m, quick, slow, lasting_m2 = steps.item(0)
-            self._noise_m2 = quick.item(2), slow.item(2)
+        self._fall = fall or (-1, *self._fall[1:])
+        (antenna, fall_m, quick_m2, slow_m2, lasting_m2), lever_m2, depth_m = self._fall, 0.0, math.nan
         lever_m, tilts = self.levers_m[antenna], self.tilts
         before_m = tilts.depth_m(lever_m) if any(lever_m) else None
         tilts.note(min(abs(interval_s), 60.0), self.angles, self.sds)
         if self.trial is not None:
             depth_m = self.trial.pose.position_m.item(2)
-        quick_m2, slow_m2 = self._noise_m2
         if self.estimate is not None and math.isfinite(self._depth_m):
             fall_m, lasting_m2 = self.estimate.fall_m + depth_m - self._depth_m, self.estimate.unseen_m2
             antenna, lever_m2 = _BY_GYRO, self._gyro_lever_m2
             quick_m2, slow_m2 = _SMOOTHED_SHARE * quick_m2, slow_m2 - (1 - _SMOOTHED_SHARE) * quick_m2
-        elif antenna >= 0:
-            fall_m = ned_m.item(2)
-            if before_m is not None:
-                fall_m, lever_m2 = fall_m + tilts.depth_m(lever_m) - before_m, tilts.depth_variance_m2(lever_m)
+        elif antenna < 0:
+            fall_m = math.nan
+        elif before_m is not None:
+            fall_m, lever_m2 = fall_m + tilts.depth_m(lever_m) - before_m, tilts.depth_variance_m2(lever_m)
         if antenna != self._source:
             # Whatever error the levers have at this moment stays in the level.
             lasting_m2 += lever_m2 + self._lever_m2

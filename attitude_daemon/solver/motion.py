@@ -43,7 +43,7 @@ class Motion:
         self._nearest_first = np.argsort(np.linalg.norm(self._fusion.levers_m, axis=1), kind="stable")
         self._odometers, self._steps = new_odometer(), np.zeros(1, STEP)
         self._queue, self._calendar = SampleQueue(), Calendar()
-        self.moment = Moment(-math.inf, 0.0, None, None, None, None, None)
+        self.moment = Moment(-math.inf, 0.0, None, None, None, None, None, None)
         self.measurement: Measurement | None = None
         self.solution, self._where, self._velocity_m_s = Solution(), _NOWHERE, _NOWHERE
 
@@ -71,13 +71,13 @@ class Motion:
 
         `carried` is a heading with its deviation, by the phases that are left when there is no fix.
         """
-        fusion, model, steps, place = self._fusion, self._model, None, None
+        fusion, model, fall, steps, place = self._fusion, self._model, None, None, None
         if measurement is not None:
             tables = (model.receivers, model.tracks, model.sky.orbits, model.sky.views, model.place)
-            find_step(self._nearest_first, model.step, *tables, self._odometers, self._steps)
+            fall = find_step(self._nearest_first, model.step, *tables, self._odometers, self._steps)
             steps, place = self._steps, self._place.item(0)
         samples = None if fusion.sensor is None else self._queue.take(fusion.sensor.due_gps_s(gps_s))
-        self.moment = Moment(gps_s, interval_s, fix, carried, place and place[:3], steps, samples)
+        self.moment = Moment(gps_s, interval_s, fix, carried, place and place[:3], fall, steps, samples)
         self.measurement, self.solution = measurement, solution
         fusion.step(solution, self.moment)
         if math.isfinite(fusion.angles[0]):

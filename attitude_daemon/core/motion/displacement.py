@@ -6,14 +6,15 @@ For each satellite, with both ranges taken from one place and one ephemeris so t
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from attitude_daemon.core.maths.algebra import inverse, robust_fit
-from attitude_daemon.core.maths.arrays import Integers, Table
+from attitude_daemon.core.maths.arrays import Floats, Integers, Table
 from attitude_daemon.core.measure.arcs import BANDS, KEYS
 from attitude_daemon.core.measure.position import zenith_delays
-from attitude_daemon.core.measure.sky import look
+from attitude_daemon.core.measure.sky import SATELLITES, look
 from attitude_daemon.model.limits import MOST_ANTENNAS
 from drivers.jit import kernel
 from drivers.signals import SPEED_OF_LIGHT_M_S
@@ -33,6 +34,8 @@ STEP = np.dtype(
         ("lasting_m2", "f8"),  # what this step adds for good, when it is from Doppler or a shaded sky
     ]
 )
+#: A STEP's fields in their order, and of each vector its downward part.
+Fall: TypeAlias = tuple[int, float, float, float, float]
 ODOMETER = np.dtype(
     [
         ("gps_s", "f8"),
@@ -43,6 +46,8 @@ ODOMETER = np.dtype(
         ("learnt_s", "f8"),
         ("signals", "f8"),  # the most that a step has lately used
         ("variances_m2", "f8", 3),  # at the zenith: of one advance, and of the quick and the slow sum
+        # For each satellite: the time; the changes of range and of the two air masses; and minus the first direction.
+        ("changes", "f8", (SATELLITES, 7)),
         ("residuals", "f8", (KEYS, 5)),  # each signal's time, drift in m/s, quick and slow sum, and usual square
     ]
 )
@@ -84,7 +89,7 @@ def find_step(
     places: Table,
     odometers: Table,
     steps: Table,
-) -> None:
+) -> Fall:
     """Fill steps[0] from the first antenna in `order` that allows it. The other tables are `MeasurementModel`'s."""
     place, odometer, step = places[0], odometers[0], steps[0]
     interval_s = place.week_start_s + place.tow_s - odometer.gps_s
@@ -121,6 +126,7 @@ def find_step(
         step.lasting_m2 = _DOPPLER_SD_M_S**2 * interval_s + (_JERK_M_S3 * interval_s**3 / 12) ** 2
         for axis in range(3):
             step.ned_m[axis] = rough_m[axis]
+    return step.antenna, step.ned_m[2], step.quick_m2[2], step.slow_m2[2], step.lasting_m2
 
 
 @kernel
@@ -139,23 +145,20 @@ def _fit_step(
     variance_m2 = odometer.variances_m2[0] + _FLOOR_M**2 + (_DRIFT_M_S * interval_s) ** 2
     spare = views[:1].copy()
     for row, key in enumerate(keys):
-        track, view, memory = tracks[key], spare[0], odometer.residuals[key]
+        track, change, memory = tracks[key], odometer.changes[key // BANDS], odometer.residuals[key]
         sine = -views[key // BANDS].direction_ned[2] if orbits[key // BANDS].kind else 0.0
         if not math.isfinite(track.advance_cycles) or sine < _LOWEST_SINE or track.fade_db > _BENT_DB:
             continue
         if abs(times_gps_s[1] - memory[0]) > _DRIFT_MEMORY_S:
             memory[:] = 0.0
-        spare[0], dispersion = views[key // BANDS], (track.wavelength_m / _L1_WAVELENGTH_M) ** 2
-        values[row] = track.advance_cycles * track.wavelength_m - memory[1] * interval_s
-        for end, sign in enumerate((1.0, -1.0)):
-            tow_s = times_gps_s[end] - place.week_start_s
-            look(orbits[key // BANDS], view, place.week_start_s, tow_s, place.ecef_m, place.to_ned)
-            square = view.direction_ned[2] ** 2
-            air_m = troposphere_m / math.sqrt(0.002 + square)
-            air_m -= dispersion * ionosphere_m / math.sqrt(0.1 + 0.9 * square)
-            values[row] += sign * (view.range_m + air_m)
-            for axis in range(3 if end == 0 else 0):
-                design[row, axis] = -view.direction_ned[axis]
+        if change[0] != times_gps_s[1]:
+            spare[0] = views[key // BANDS]
+            _foretell(times_gps_s, orbits[key // BANDS], spare[0], place, change)
+        dispersion = (track.wavelength_m / _L1_WAVELENGTH_M) ** 2
+        values[row] = track.advance_cycles * track.wavelength_m - memory[1] * interval_s - change[1]
+        values[row] += dispersion * ionosphere_m * change[3] - troposphere_m * change[2]
+        for axis in range(3):
+            design[row, axis] = change[4 + axis]
         weights[row] = 1 / max((0.7 + 0.3 / sine**2) * variance_m2, memory[4])
     estimate = robust_fit(design, values, weights, np.zeros(4), _OUTLIER_DEVIATIONS)
     normal, used = np.zeros((4, 4)), 0
@@ -163,8 +166,9 @@ def _fit_step(
         used += weights[row] > 0
         for first in range(4):
             values[row] -= design[row, first] * estimate[first]
+            weighted = weights[row] * design[row, first]
             for second in range(4):
-                normal[first, second] += weights[row] * design[row, first] * design[row, second]
+                normal[first, second] += weighted * design[row, second]
     covariance = inverse(normal)
     if used < _FEWEST_SATELLITES or not math.isfinite(estimate[0]) or not covariance[2, 2] < _WORST_SD_M**2:
         # Perhaps the noise has grown. If the signals were merely few, it is learnt again in seconds.
@@ -176,15 +180,17 @@ def _fit_step(
     odometer.learnt_s = min(odometer.learnt_s + interval_s, _NOISE_MEMORY_S)
     # Few satellites show little of their errors.
     gain, scale = interval_s / (odometer.learnt_s + 2.0) * min((used - 4) / 6, 1.0), variance_m2 / (used - 4)
+    quick_kept, slow_kept = QUICK_S / (QUICK_S + interval_s), SLOW_S / (SLOW_S + interval_s)
+    own_gain = min(interval_s / _OWN_NOISE_S, 0.2)
     for index in range(3):
         odometer.variances_m2[index] *= 1 - gain
     for row, key in enumerate(keys):
         if weights[row] > 0:
             memory = odometer.residuals[key]
             memory[0], memory[1] = times_gps_s[1], memory[1] + values[row] / _DRIFT_MEMORY_S
-            memory[2] = memory[2] * QUICK_S / (QUICK_S + interval_s) + values[row]
-            memory[3] = memory[3] * SLOW_S / (SLOW_S + interval_s) + values[row]
-            memory[4] += (values[row] ** 2 - memory[4]) * min(interval_s / _OWN_NOISE_S, 0.2)
+            memory[2] = memory[2] * quick_kept + values[row]
+            memory[3] = memory[3] * slow_kept + values[row]
+            memory[4] += (values[row] ** 2 - memory[4]) * own_gain
             for index, error_m in enumerate((values[row], memory[2], memory[3])):
                 odometer.variances_m2[index] += gain * scale * weights[row] * error_m**2
     for axis in range(3):
@@ -192,3 +198,17 @@ def _fit_step(
         step.quick_m2[axis] = dilution * odometer.variances_m2[1]
         step.slow_m2[axis] = dilution * odometer.variances_m2[2]
     return True
+
+
+@kernel
+def _foretell(times_gps_s: tuple[float, float], orbit: Table, view: Table, place: Table, change: Floats) -> None:
+    """Fill in one satellite's row of `changes`, which all its bands share."""
+    change[0], change[1], change[2], change[3] = times_gps_s[1], 0.0, 0.0, 0.0
+    for end, sign in enumerate((-1.0, 1.0)):
+        look(orbit, view, place.week_start_s, times_gps_s[end] - place.week_start_s, place.ecef_m, place.to_ned)
+        square = view.direction_ned[2] ** 2
+        change[1] += sign * view.range_m
+        change[2] += sign / math.sqrt(0.002 + square)
+        change[3] += sign / math.sqrt(0.1 + 0.9 * square)
+        for axis in range(3 if end == 0 else 0):
+            change[4 + axis] = -view.direction_ned[axis]

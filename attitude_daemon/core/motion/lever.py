@@ -23,11 +23,13 @@ class Tilts:
         for axis in (0, 1):
             angle, mean = angles[axis + 1], self._means[axis]
             if math.isfinite(angle):
-                seen_s = self._seen_s[axis] = min(self._seen_s[axis] + interval_s, _MEMORY_S)
-                gain = min(interval_s / (seen_s + 1.0), 1.0)
-                self._means[axis] += gain * (angle - mean)
-                self._spreads[axis] += gain * ((angle - mean) ** 2 - self._spreads[axis])
-                self.angles[axis], self._variances[axis] = angle, sds[axis + 1] ** 2
+                seen_s, swing, sd = self._seen_s[axis], angle - mean, sds[axis + 1]
+                if seen_s < _MEMORY_S:
+                    self._seen_s[axis] += interval_s
+                gain = interval_s / (seen_s + interval_s + 1.0)
+                self._means[axis] = mean + gain * swing
+                self._spreads[axis] += gain * (swing * swing - self._spreads[axis])
+                self.angles[axis], self._variances[axis] = angle, sd * sd
             elif self._seen_s[axis]:
                 gain = min(interval_s / _FADING_S, 1.0)
                 self.angles[axis] += gain * (mean - self.angles[axis])

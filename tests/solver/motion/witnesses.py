@@ -149,7 +149,7 @@ def beside_smsfusion(scenario, sensor):
     passage, moments = Passage(scenario, sensor), []
 
     def keep(motion, _):
-        gps_s, _, fix, _, place, steps, samples = motion.moment
+        gps_s, _, fix, _, place, _, steps, samples = motion.moment
         moments.append((gps_s, fix and (fix.angles[0], fix.sds[0]), place, steps.copy(), as_rows(samples)))
 
     ours, voyage = passage.live(keep), passage.voyage
