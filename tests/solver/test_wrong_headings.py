@@ -288,3 +288,9 @@ def test_of_two_codes_on_a_band_the_one_that_the_other_receiver_shares_is_used()
     scenario = replace(SHORT, signals=("G1", "C7"), duration_s=3.0)
     solver = sail(scenario, split)[1]
     assert any(signal.name.startswith("C") and signal.state == "used" for signal in solver.sky()["antenna1"])
+
+
+def test_an_antenna_a_little_off_the_line_does_not_skew_the_heading():
+    nearly_in_line = [(0, 0, 0), (-0.12, 0.06, 0), (0.25, 0.06, 0)]
+    pairs, _ = sail(replace(SHORT, positions_m=nearly_in_line, duration_s=5.0, motion=STILL))
+    assert worst_error_deg(pairs) < 1.5

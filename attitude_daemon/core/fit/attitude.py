@@ -59,18 +59,22 @@ def shape_for(body_m: Floats, body_variance_m2: Floats, covariance: Floats, used
     """`covariance` is that of the measured positions; `body_variance_m2` that of each configured coordinate."""
     outline, relative_m = outline_of(body_m, used), np.zeros(body_m.shape)
     total, freedom = covariance.copy(), -3 if outline.third >= 0 else -2
+    # How far an antenna stands off a line is not modelled, so it counts as that antenna's error.
+    variances_m2 = body_variance_m2.copy()
+    for antenna in range(len(used) if outline.third < 0 else 0):
+        along_m = dot3(body_m[antenna], outline.axis) - dot3(body_m[outline.first], outline.axis)
+        variances_m2[antenna] += max(distance(body_m, outline.first, antenna) ** 2 - along_m**2, 0.0)
     for antenna in range(len(used)):
         if not used[antenna] or antenna == root:
             continue
         along_m = dot3(body_m[antenna], outline.axis) - dot3(body_m[root], outline.axis)
-        aside_m2 = distance(body_m, root, antenna) ** 2 - along_m**2 if outline.third < 0 else 0.0
         freedom += 3
         for axis in range(3):
             offset_m = body_m[antenna, axis] - body_m[root, axis]
             relative_m[antenna, axis] = along_m * outline.axis[axis] if outline.third < 0 else offset_m
-            total[3 * antenna + axis, 3 * antenna + axis] += body_variance_m2[antenna] + aside_m2
+            total[3 * antenna + axis, 3 * antenna + axis] += variances_m2[antenna]
             for other in range(len(used)):
-                total[3 * antenna + axis, 3 * other + axis] += body_variance_m2[root]
+                total[3 * antenna + axis, 3 * other + axis] += variances_m2[root]
     return Shape(outline, relative_m, invert_without_root(total, used, root), freedom)
 
 

@@ -42,8 +42,8 @@ _ANCHOR = np.dtype([("fix", "i8"), ("arcs", "i8", 2), ("phase_m", "f8"), ("varia
 
 #: How well the array's shape holds, in each coordinate.
 _SHAPE_SD_M = 0.012
-#: How far a vessel tilts between two fixes, in radians.
-_TILT_SD = 0.25
+#: How far a vessel tilts between two fixes, in radians: at the most, and as a rule.
+_TILT_SD, _ROLL_SD = 0.25, 0.15
 _OUTLIER_SQUARE = 4.0**2
 #: With this many signals and the length, a slip that no receiver flagged would show.
 _SIGNALS_TO_CHECK = 5
@@ -52,7 +52,7 @@ _ANCHORING_SD_M, _SHARED_ERROR = 0.04, 4.0
 
 
 class CarriedBaseline:
-    """The longest baseline of the latest trusted fix, carried through the epochs after it."""
+    """The pair of the latest trusted fix that tells the heading best, carried through the epochs after it."""
 
     def __init__(self, body_m: Floats) -> None:
         self._body_m, self._pairs, self._anchors = body_m, np.zeros(1, _PAIR), np.zeros(KEYS, _ANCHOR)
@@ -90,12 +90,13 @@ class CarriedBaseline:
 def _start(
     gps_s: float, signals: Table, cells: Table, adjustments: Table, body_m: Floats, pairs: Table, anchors: Table
 ) -> None:
-    fix, pair, reach_m = adjustments[0], pairs[0], -1.0
+    fix, pair, best = adjustments[0], pairs[0], -1.0
     for first in range(len(body_m)):
         for second in range(first):
-            level_m = math.hypot(body_m[second, 0] - body_m[first, 0], body_m[second, 1] - body_m[first, 1])
-            if fix.signals_used[first] and fix.signals_used[second] and level_m > reach_m:
-                pair.first, pair.second, reach_m = first, second, level_m
+            forward_m, starboard_m, down_m = between(body_m, first, second)
+            sharpness = math.hypot(forward_m, starboard_m) / math.hypot(_SHAPE_SD_M, _ROLL_SD * down_m)
+            if fix.signals_used[first] and fix.signals_used[second] and sharpness > best:
+                pair.first, pair.second, best = first, second, sharpness
     baseline_m, variance_m2 = _baseline_of(fix, body_m, pair)
     for axis in range(3):
         pair.baseline_m[axis], pair.fix_variance_m2[axis] = baseline_m[axis], variance_m2[axis]
@@ -214,7 +215,7 @@ def _solve(
 @kernel
 def _put_heading(pair: Table) -> None:
     north_m, east_m = pair.baseline_m[0], pair.baseline_m[1]
-    across_m2 = variance_along(pair.covariance, -east_m, north_m, 0.0) + (_TILT_SD * pair.height_m) ** 2
+    across_m2 = variance_along(pair.covariance, -east_m, north_m, 0.0) + (_ROLL_SD * pair.height_m) ** 2
     across_m2 += pair.fix_variance_m2[0] - _SHAPE_SD_M**2 / 2
     pair.heading = math.atan2(east_m, north_m) - pair.bearing
     pair.heading_sd = math.sqrt(across_m2 / (north_m**2 + east_m**2))

@@ -167,7 +167,12 @@ class Aiding:
             self._dispute(axis, "the aiding sensors contradict each other")
             return None
         usable = believed or ([] if proven_only or _contradict(unproven) else unproven)
-        return min(usable, key=lambda sample: sample.variance, default=None)
+        best = min(usable, key=lambda sample: sample.variance, default=None)
+        if best is None or len(believed) < 2:
+            return best
+        # Until they contradict each other outright, either may be the one that drifts.
+        parted = max(abs(wrapped(other.value - best.value)) for other in believed)
+        return best._replace(variance=max(best.variance, (parted / 2) ** 2))
 
     def _carries(self, channel: Channel, gps_s: float) -> bool:
         if not (channel.proven and channel.independent and channel.calibration):
