@@ -19,7 +19,7 @@ from attitude_daemon.model.reasons import Reason
 from attitude_daemon.solver.diagnosis import wrong_lengths, wrong_order
 
 _TRIAL_INTERVAL_S = 0.9
-#: A part is published without the rest once every order has been tried, and no sooner than this.
+#: A part is published without the rest once every order has been tried in vain, and no sooner than this.
 _PATIENCE_S = 20.0
 #: An antenna that has been out of the fixes for this long may have been plugged in elsewhere.
 _REPLUGGING_S = 10.0
@@ -64,6 +64,7 @@ class Arrangement:
         self._first_trial_gps_s = self._first_trial_gps_s if self._trial_count else gps_s
         self._tried_gps_s, self._trial_count = gps_s, self._trial_count + 1
         if (shape := self._trials.measure(measurement, certainty, self._heard)) is not None:
+            self._trial_count = 0
             self._explain(gps_s, shape)
 
     def refusal(self, gps_s: float, used: Flags, positions_ned_m: Floats) -> str | None:
@@ -80,7 +81,7 @@ class Arrangement:
         if self._jump_m(gps_s, used, positions_ned_m) > WRONG_FIX_M:
             self._question(Reason.WRONG_LENGTH.because("an antenna has jumped, and it is not yet known which"))
             return self.doubt
-        proven = np.count_nonzero(abs(gps_s - self._proven_gps_s[used]) < _REPLUGGING_S) >= 2
+        proven = (abs(gps_s - self._proven_gps_s[used]) < _REPLUGGING_S).all()
         all_tried = self._trial_count > len(self._trials) and abs(gps_s - self._first_trial_gps_s) > _PATIENCE_S
         return None if proven or all_tried else _UNPROVEN
 

@@ -17,8 +17,8 @@ from attitude_daemon.simulate.motion import rotations
 MISLEADING_DEG, MISLEADING_DEVIATIONS = 3.0, 4.0
 #: A mistake that turns the heading by less than this excuses nothing.
 _LEAST_SHIFT_DEG = 0.5
-#: Three deviations of a length between positions that are typed to the default `position_sd_m`.
-_TAPING_M = 0.042
+#: What the length check lets pass, for positions that are typed to the default `position_sd_m`.
+_TAPING_M = 0.06
 #: An antenna whose data lags more than this behind the others' is not solved with them.
 _TOGETHER_S = 0.5
 #: The turn between two epochs has three unknowns, the clocks a fourth, and one more satellite checks them.

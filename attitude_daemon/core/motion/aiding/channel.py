@@ -17,6 +17,7 @@ _LOOP_DELAY_S = 2.0
 _RATE_SPAN_S = 0.5
 _ECHO_MARGIN = radians(0.3)
 _LIVELY_S = 1.5  # a reading that never rests this long has no reason to
+_STRAYING_S = 3.0  # how long a stray takes to show against the fixes
 _LEAST_FROZEN_S = 2.0
 _DWELL_MEMORY_S = 300.0
 _UNMEASURED_NOISE, _NOISE_LIMIT = radians(1.5), radians(4.0)
@@ -116,7 +117,9 @@ class Channel:
             return Sample(value, rate, variance + (0.1 * rate) ** 2 + self._stated_sd**2)
         value, rate, variance = self.track.at(gps_s + learnt.latency_s)
         variance += learnt.variance(gps_s, rate, value - self._compared_value) + self._stated_sd**2
-        variance += radians(self._resolution_deg) ** 2 / 12 + (self._outliers[-1] ** 2 if self._outliers else 0.0)
+        # A sensor that was straying when it was last checked may have gone on at that pace.
+        stray = self._outliers[-1] * max(abs(gps_s - self._compared_s) / _STRAYING_S, 1.0) if self._outliers else 0.0
+        variance += radians(self._resolution_deg) ** 2 / 12 + stray**2
         return Sample(value - learnt.offset(gps_s), rate - learnt.drift, variance)
 
     def compare(self) -> None:
