@@ -25,8 +25,9 @@ _PATIENCE_S = 20.0
 _REPLUGGING_S = 10.0
 #: The array's motion is foretold from its last two fixes for no longer than this.
 _FORETOLD_S = 2.1
-#: An antenna that was left out returns after fitting in this many trials running.
-_FITS_TO_RETURN = 5
+#: An antenna that was left out returns after fitting in this many trials running. Any shape fits a loose
+#: measurement, so only those count whose distances have less than this deviation.
+_FITS_TO_RETURN, _SHARP_M = 5, 0.012
 #: A brisk change of the rate of turn, and the level noise of a fix.
 _ACCELERATION_RAD_S2, _FIX_NOISE_M = 0.03, 0.005
 _UNPROVEN = Reason.AMBIGUOUS.because("only part of the array is beyond doubt yet")
@@ -111,11 +112,13 @@ class Arrangement:
             shape.positions_ned_m[antennas],
             length_tolerance_m(shape.variance_m2, body.configured_variance_m2),
         )
-        self._fits = self._fits + 1 if self._keeps_its_shape(shape, self._heard) else 0
-        if self._fits:
-            self.moved = None if self._fits >= _FITS_TO_RETURN else self.moved
-            self.doubt = None if self._heard[self._in_question].all() else self.doubt
+        if self._keeps_its_shape(shape, self._heard):
+            if shape.worst_variance_m2 < _SHARP_M**2:
+                self._fits += 1
+                self.moved = None if self._fits >= _FITS_TO_RETURN else self.moved
+                self.doubt = None if self._heard[self._in_question].all() else self.doubt
             return
+        self._fits = 0
         lengths_m = distances_m(shape.positions_ned_m)
         wrong = np.triu(np.abs(lengths_m - body.lengths_m) > taped_m) & np.outer(self._heard, self._heard)
         orders = fitting_orders(measured_m, body.configured_m, taped_m)

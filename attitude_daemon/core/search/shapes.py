@@ -24,7 +24,8 @@ _MARGIN = 4.0
 
 class MeasuredShape(NamedTuple):
     positions_ned_m: Floats  #: (antennas, 3)
-    variance_m2: float  #: of a distance between two of them
+    variance_m2: float  #: of a level distance between two of them
+    worst_variance_m2: float  #: of the distance that is measured least well
     evidence: float
 
 
@@ -69,8 +70,11 @@ def _try(
     alone = (totals[1:] < totals[0] - _MARGIN).all()
     if not (alone and totals[0] > _WHOLE_EVIDENCE and (found.evidence[0, joined] > _JOINING_EVIDENCE).all()):
         return totals[0], None
-    level_m2 = found.covariances[:, 0, 0] + found.covariances[:, 1, 1]
-    return totals[0], MeasuredShape(found.positions_m[0], float(level_m2.max()) / 2, float(totals[0]))
+    arms_m = (found.positions_m[0, :, None] - found.positions_m[0])[np.outer(antennas, antennas)]
+    directions = arms_m / np.maximum(np.linalg.norm(arms_m, axis=1, keepdims=True), 1e-9)
+    worst_m2 = np.einsum("pi,aij,pj->pa", directions, found.covariances, directions).max()
+    level_m2 = (found.covariances[:, 0, 0] + found.covariances[:, 1, 1]).max() / 2
+    return totals[0], MeasuredShape(found.positions_m[0], float(level_m2), float(worst_m2), float(totals[0]))
 
 
 def _other_orders(places_m: Floats) -> list[list[int]]:

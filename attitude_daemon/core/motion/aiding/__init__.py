@@ -146,7 +146,7 @@ class Aiding:
 
     def _best(self, axis: int, gps_s: float, proven_only: bool) -> Sample | None:
         """The most precise word on one angle; none if believed sensors contradict each other."""
-        believed, unproven = [], []
+        believed, unproven, witnesses = [], [], []
         for channels in self._sensors.values():
             if any(channel.fault and not channel.quantity.integrated for channel in channels.values()):
                 continue  # a sensor that lies about one angle is not believed about another
@@ -155,6 +155,8 @@ class Aiding:
                     continue
                 value, rate, variance = sample = channel.corrected(gps_s)
                 wide = Sample(value, rate, variance + channel.quantity.unproven_sd**2)
+                if channel.proven:
+                    witnesses.append(value)  # even an echo, which can only agree
                 if self._carries(channel, gps_s):
                     believed.append(sample)
                 elif axis > 0 and not channel.independent:
@@ -168,10 +170,10 @@ class Aiding:
             return None
         usable = believed or ([] if proven_only or _contradict(unproven) else unproven)
         best = min(usable, key=lambda sample: sample.variance, default=None)
-        if best is None or len(believed) < 2:
+        if best is None or not believed or len(witnesses) < 2:
             return best
         # Until they contradict each other outright, either may be the one that drifts.
-        parted = max(abs(wrapped(other.value - best.value)) for other in believed)
+        parted = max(abs(wrapped(other - best.value)) for other in witnesses)
         return best._replace(variance=max(best.variance, (parted / 2) ** 2))
 
     def _carries(self, channel: Channel, gps_s: float) -> bool:
