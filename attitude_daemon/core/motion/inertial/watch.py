@@ -49,7 +49,7 @@ _MEMORY_S, _MOST_GAIN = 1.0, 0.3
 #: is well.
 _CLIP, _LIMIT, HARMLESS = 6.0, 3.0, 1.5
 #: A gap beyond this many deviations is seldom the fixes' own doing, so it widens the stated deviations.
-_USUAL_GAP = 2.0
+_USUAL_GAP, _SUSPECT = 2.0, 1.0
 _SLOW_MEMORY_S, _SLOW_LIMIT = 10.0, 2.5
 #: Warming moves a gyro's offset by far less than this within a minute.
 _OFFSET_SHIFT_RAD_S, _OFFSET_MEMORY_S = math.radians(0.1), 60.0
@@ -85,7 +85,11 @@ def review(
         if axis < sighting.count:
             score, watch.fix_gps_s = sighting.gaps[axis] / math.sqrt(sighting.variances[axis]), gps_s
             watch.gaps[axis] += gap_gain * (sighting.gaps[axis] - watch.gaps[axis])
-            watch.unexplained[axis] = 2 * max(watch.gaps[axis] ** 2 - _USUAL_GAP**2 * sighting.variances[axis], 0.0)
+            # The mean lags a gyro that runs away, and only the fixes watch the heading: there the latest gap counts too.
+            suspect = axis == 1 and abs(watch.fix_scores[axis]) > _SUSPECT
+            gap = max(abs(watch.gaps[axis]), abs(sighting.gaps[axis]) * suspect)
+            excess = 2 * (gap**2 - _USUAL_GAP**2 * sighting.variances[axis])
+            watch.unexplained[axis] = max(excess, (1 - gap_gain) * watch.unexplained[axis])
         elif sighting.count:
             watch.fix_scores[axis] = watch.slow_scores[axis] = watch.unexplained[axis] = 0.0
         watch.fix_scores[axis] = _averaged(watch.fix_scores[axis], score, gain)
