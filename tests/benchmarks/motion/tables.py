@@ -152,7 +152,13 @@ def faults(seeds):
             back_s.append(passage.healths[-1][0] - 90.0 if passage.healths[-1][1] == "used" else np.inf)
             errors = abs(log.errors[np.isfinite(log.errors[:, ROLL]), :HEAVE])
             worst, misleading = max(worst, np.nanmax(errors, initial=0.0)), misleading + log.misleading()
-        yield _row(title, f"{max(dropped_s) - start_s:.1f}", f"{max(back_s):.0f}".replace("inf", "over 80"), f"{worst:.2f}", misleading)
+        yield _row(
+            title,
+            f"{max(dropped_s) - start_s:.1f}",
+            f"{max(back_s):.0f}".replace("inf", "over 80"),
+            f"{worst:.2f}",
+            misleading,
+        )
 
 
 def real(_):

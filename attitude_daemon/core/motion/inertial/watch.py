@@ -85,7 +85,7 @@ def review(
         if axis < sighting.count:
             score, watch.fix_gps_s = sighting.gaps[axis] / math.sqrt(sighting.variances[axis]), gps_s
             watch.gaps[axis] += gap_gain * (sighting.gaps[axis] - watch.gaps[axis])
-            # The mean lags a gyro that runs away, and only the fixes watch the heading: there the latest gap counts too.
+            # The mean lags a runaway gyro, and only the fixes watch the heading: there the latest gap counts too.
             suspect = axis == 1 and abs(watch.fix_scores[axis]) > _SUSPECT
             gap = max(abs(watch.gaps[axis]), abs(sighting.gaps[axis]) * suspect)
             excess = 2 * (gap**2 - _USUAL_GAP**2 * sighting.variances[axis])
