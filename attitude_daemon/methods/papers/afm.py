@@ -1,6 +1,7 @@
 """The ambiguity function with a consistency term: Juang and Huang 1997, III.A, searched over pitch as well.
 
 The paper's objective J adds its two terms as they are. Here each is divided by its variance.
+Unweighted, the second term hardly counts until an integer jumps. The length may give a little, since it is taped.
 """
 
 import math

@@ -1,6 +1,9 @@
 """Analytic candidates from two satellites, judged by the ambiguity function: Jin et al. 2009.
 
 With a common clock the differences given here are single ones, less the line bias: see `line_bias`.
+
+Unlike the paper, two planes cut the sphere in place of (20), which has false roots, and a third satellite steps in
+where two circles nearly touch, so that no heading is blind. The paper gives neither the score's fading nor the ratio.
 """
 
 import math

@@ -1,6 +1,7 @@
 """The least-squares search on the sphere of the known length: Lu 1995, 4.1.2 and 4.2.
 
 Three primary differences give the trial points. The secondary ones test them, epoch after epoch.
+The ratio test starts at the first epoch, not after 50 as in the paper, since the guard does that job.
 """
 
 import math

@@ -1,6 +1,7 @@
 """The fast ambiguity search filter: Lu 1995, 4.1.3, after Chen.
 
 Each integer that is held narrows the range of the next. The length plays no part in that; it sorts out what is left.
+The float solution never counts as more than three independent epochs, since code multipath does not average out.
 """
 
 import math

@@ -1,6 +1,7 @@
 """The competitive Hopfield network: Juang and Huang 1997, III.B. It uses one epoch, and a level platform.
 
 Each double difference allows a few headings: a column of neurons. The network picks one in each so that they agree.
+It starts from every neuron of one column: from one start, as in the paper, it stops in the nearest minimum.
 """
 
 import math
