@@ -30,6 +30,9 @@ _FORETOLD_S = 2.1
 _FITS_TO_RETURN, _SHARP_M = 5, 0.012
 #: A brisk change of the rate of turn, and the level noise of a fix.
 _ACCELERATION_RAD_S2, _FIX_NOISE_M = 0.03, 0.005
+_OUT_OF_SHAPE = Reason.WRONG_CONFIG.because(
+    "the antennas keep their distances but not their shape; check the signs of the positions, and the mounts"
+)
 _UNPROVEN = Reason.AMBIGUOUS.because("only part of the array is beyond doubt yet")
 
 
@@ -122,14 +125,18 @@ class Arrangement:
         lengths_m = distances_m(shape.positions_ned_m)
         wrong = np.triu(np.abs(lengths_m - body.lengths_m) > taped_m) & np.outer(self._heard, self._heard)
         orders = fitting_orders(measured_m, body.configured_m, taped_m)
-        if tuple(antennas) not in orders and (orders or not wrong.any()):
-            self._question(wrong_order(body.names, antennas.tolist(), orders, mirrored=not wrong.any()))
+        mirrored = not wrong.any() and floats_upright(measured_m, body.configured_m[antennas] * [1, -1, 1], taped_m)
+        as_configured = tuple(antennas) in orders
+        if not as_configured and (orders or mirrored):
+            self._question(wrong_order(body.names, antennas.tolist(), orders, mirrored))
             return
         self.conflicts = [Conflict(a, b, float(lengths_m[a, b])) for a, b in np.argwhere(wrong).tolist()]
         if (moved := self._the_one_that_moved(gps_s, shape)) is not None:
             self.moved, self.doubt = moved, None
         elif self.conflicts:
             self._question(wrong_lengths(body, self.conflicts))
+        elif not as_configured:
+            self._question(_OUT_OF_SHAPE)
 
     def _keeps_its_shape(self, shape: MeasuredShape, antennas: Flags) -> bool:
         """As it was in the last whole fix, which is sharper than a tape, or else as configured."""

@@ -130,7 +130,7 @@ def failed_check(body: Body, adjustment: Table) -> str:
     if (
         verdict == WEAK_GEOMETRY
         and adjustment["placement_m"][0] < WORST_LEVEL_SD_M
-        and adjustment["sds"][0] >= WORST_HEADING_SD
+        and adjustment["total_sds"][0] >= WORST_HEADING_SD
     ):
         return Reason.WEAK_GEOMETRY.because(
             "the antennas are mounted nearly above one another, so that the vessel's tilt decides the heading; "

@@ -126,7 +126,8 @@ class Fixer:
         if not old.gps_s < measurement.gps_s < last.hold_until_gps_s:
             return False
         tables = (measurement.signals, measurement.cells, old.signals, old.cells)
-        return hold(*tables, last.integers, self._shapes, assumed, self._adjustments)
+        fits = hold(*tables, last.integers, self._shapes, assumed, self._adjustments)
+        return fits and self.gate.foretold(measurement.gps_s, self._angles.item(0), self._sds.item(0))
 
     def _search(self, measurement: Measurement, rough: Floats, assumed: Floats, elapsed_s: float) -> Outcome:
         self._learner.from_code(measurement)
@@ -141,7 +142,8 @@ class Fixer:
             self._gauge.measure(measurement, fixed)
         if outcome.status != "fixed" and (blame := self._blame_on_config(measurement.gps_s)):
             outcome.reason, outcome.confidence, nothing_fits = blame, None, False
-        self._learner.from_search(measurement, fixed, nothing_fits, elapsed_s)
+        if self.gate.arrangement.doubt is None:
+            self._learner.from_search(measurement, fixed, nothing_fits, elapsed_s)
         return outcome
 
     def _screen(self, measurement: Measurement, assumed: Floats) -> list[tuple[int, int]]:

@@ -50,8 +50,13 @@ class Gate:
             self._trusted_gps_s = math.nan  # nothing links this fix to the last
         return None
 
+    def foretold(self, gps_s: float, heading: float, sd: float) -> bool:
+        """Whether held integers give a heading that the last fix points to. If not, they must be searched for."""
+        expected, spread = self._forecast.at(gps_s)
+        return abs(math.remainder(heading - expected, math.tau)) < _REACH * math.hypot(spread, sd)
+
     def passed(self, measurement: Measurement, adjustments: Table, used: Flags) -> None:
-        """Every fix ends here. A held one has the integers that passed before, on phases that have not slipped."""
+        """Every fix ends here, whether it was searched for or held."""
         self._contested_gps_s, self._fixed_gps_s = math.nan, measurement.gps_s
         if math.isnan(self._trusted_gps_s):
             self._trusted_gps_s = measurement.gps_s

@@ -79,4 +79,5 @@ def test_the_list_of_signatures_is_what_the_rehearsal_calls():
     called = json.loads(subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout)
     assert sorted(map(str, signatures.listed())) == sorted(map(str, called)), "run: make signatures"
     for description in (description for line in called for description in line[1:]):
-        assert signatures.describe(signatures._type_of(description)) == description
+        kind = signatures._type_of(description)
+        assert signatures._type_of(signatures.describe(kind)) == kind

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from attitude_daemon.core.fit.attitude import angles_and_deviations, fit_rotation, shape_for, unseen_angle
+from attitude_daemon.core.fit.attitude import angles_and_deviations, fit_rotation, outline_of, shape_for, unseen_angle
 from attitude_daemon.core.fit.differences import (
     Normals,
     fit_positions,
@@ -67,6 +67,8 @@ _PHASE_CENTRE_SD_M = np.array([0.0009, 0.0009, 0.0018])
 WORST_HEADING_SD = 0.5
 #: With heights looser than this, the lengths no longer check the integers.
 _WORST_HEIGHT_SD_M = WRONG_FIX_M
+#: Shares of the array's length: the loosest position that a rotation is fitted to, and the most that a hull flexes.
+_LINEAR_SHARE, _BENDING_SHARE = 0.15, 0.02
 STEEPEST = math.radians(80.0)
 
 
@@ -113,7 +115,30 @@ def adjust(
     _orient(positions_m, normals, chi_square, body_m, body_variance_m2, assumed, result)
     if not _lengths_agree(positions_m, normals, configured_m, configured_variance_m2, result):
         result.verdict = BAD_LENGTH
+    if not _is_linear(normals, body_m):
+        result.verdict = WEAK_GEOMETRY
     return squares, shares
+
+
+@kernel
+def _is_linear(normals: Normals, body_m: Floats) -> bool:
+    """Whether the signals alone place each antenna well within the array's size. If not, two attitudes may fit."""
+    limit_m, largest_m2 = max(_LINEAR_SHARE * outline_of(body_m, normals.used).length_m, WRONG_FIX_M / 2), 0.0
+    for index in range(len(normals.covariance)):
+        largest_m2 = max(largest_m2, normals.covariance[index, index])
+    return largest_m2 < limit_m**2
+
+
+@kernel
+def _bends(positions_m: Floats, rotation: Floats, body_m: Floats, used: Flags, length_m: float) -> bool:
+    """Whether some pair misses the rotated shape by enough to turn the heading. A hull's flexing does not."""
+    laid_m, bent = product(body_m, transposed(rotation)), False
+    for first in range(len(used)):
+        for second in range(first if used[first] else 0):
+            seen, laid = between(positions_m, first, second), between(laid_m, first, second)
+            miss_m2 = (seen[0] - laid[0]) ** 2 + (seen[1] - laid[1]) ** 2 + (seen[2] - laid[2]) ** 2
+            bent |= used[second] and miss_m2 > max(_BENDING_SHARE * length_m, WRONG_FIX_M / 2) ** 2
+    return bent
 
 
 @kernel
@@ -161,6 +186,10 @@ def _orient(
     angles, sds = angles_and_deviations(rotation, covariance, shape.outline, assumed[0], assumed[1])
     covariance = product(product(gain, _inflated(normals, scale, 1.0)), transposed(gain))
     total_sds = angles_and_deviations(rotation, covariance, shape.outline, assumed[0], assumed[1])[1]
+    if shape.outline.third < 0:
+        # The sway of a steep line is no less for its seeming level in this epoch.
+        slope = abs(shape.outline.axis[2]) / math.hypot(shape.outline.axis[0], shape.outline.axis[1])
+        total_sds[0] = max(total_sds[0], slope * assumed[1, unseen_angle(shape.outline)])
     result.chi_square, result.freedom = chi_square + shape_chi_square, normals.freedom + shape.freedom
     result.unseen = unseen_angle(shape.outline)
     for axis in range(3):
@@ -170,10 +199,13 @@ def _orient(
         for other in range(3):
             result.turn_covariance[axis, other] = covariance[axis, other]
     _place(result, normals.used)
+    # Among many signals' residuals a wrong shape would drown, so it has a test of its own.
+    misshapen = shape_chi_square > scale * chi_square_limit(shape.freedom, _CHI_SQUARE_DEVIATIONS)
     result.verdict = PASSED
-    if not result.chi_square < _NOISE_LAG * chi_square_limit(result.freedom, _CHI_SQUARE_DEVIATIONS):
+    bent = misshapen and _bends(positions_m, rotation, shape.body_m, normals.used, shape.outline.length_m)
+    if bent or not result.chi_square < _NOISE_LAG * chi_square_limit(result.freedom, _CHI_SQUARE_DEVIATIONS):
         result.verdict = BAD_RESIDUALS
-    elif not (_is_placed(result) and sds[0] < WORST_HEADING_SD):
+    elif not (_is_placed(result) and total_sds[0] < WORST_HEADING_SD):
         result.verdict = WEAK_GEOMETRY
     elif not math.cos(angles[1]) * math.cos(angles[2]) > math.cos(STEEPEST):
         result.verdict = UPSIDE_DOWN

@@ -27,11 +27,11 @@ def keeps_distances(measured_ned_m: Floats, places_m: Floats, tolerance_m: float
 
 def floats_upright(measured_ned_m: Floats, places_m: Floats, tolerance_m: float) -> bool:
     """Whether a rotation, with no mirroring and no capsize, lays the places onto the antennas."""
-    if outline_of(np.ascontiguousarray(places_m), np.ones(len(places_m), bool)).third < 0:
-        return True
     measured_m, placed_m = measured_ned_m - measured_ned_m.mean(axis=0), places_m - places_m.mean(axis=0)
     rotation = nearest_rotation(measured_m, placed_m)
-    return bool(np.abs(measured_m - placed_m @ rotation.T).max() < tolerance_m and rotation[2, 2] > math.cos(STEEPEST))
+    in_line = outline_of(placed_m, np.ones(len(places_m), bool)).third < 0
+    upright = in_line or rotation[2, 2] > math.cos(STEEPEST)
+    return bool(upright and np.abs(measured_m - placed_m @ rotation.T).max() < tolerance_m)
 
 
 def nearest_rotation(to_m: Floats, from_m: Floats) -> Floats:

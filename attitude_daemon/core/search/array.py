@@ -136,6 +136,8 @@ class Assembler:
     def _conflicts(self, known: Assembly, partner: int, antenna: int, baselines: Candidates) -> list[Conflict]:
         if baselines.evidence[0] < _CERTAIN / 2 or known.evidence[0].sum() < _CERTAIN / 2:
             return []
+        if np.trace(baselines.covariance) > (_CONFLICT_M / 2) ** 2:
+            return []
         positions_m = known.positions_m[0]
         lengths_m = np.linalg.norm(positions_m - positions_m[partner] - baselines.baselines_m[0], axis=1)
         wrong = known.placed & (np.abs(lengths_m - self._body.lengths_m[antenna]) > _CONFLICT_M)

@@ -20,6 +20,8 @@ _MOST_IN_EVERY_ORDER = 4
 _WHOLE_EVIDENCE, _JOINING_EVIDENCE = 9.0, 3.0
 #: A shape must also beat its runner-up, and the configured one, by this log-likelihood ratio.
 _MARGIN = 4.0
+#: Positions less certain than this say nothing of a shape, whatever the integers.
+_LOOSEST_M = 0.08
 
 
 class MeasuredShape(NamedTuple):
@@ -73,6 +75,8 @@ def _try(
     arms_m = (found.positions_m[0, :, None] - found.positions_m[0])[np.outer(antennas, antennas)]
     directions = arms_m / np.maximum(np.linalg.norm(arms_m, axis=1, keepdims=True), 1e-9)
     worst_m2 = np.einsum("pi,aij,pj->pa", directions, found.covariances, directions).max()
+    if np.trace(found.covariances, axis1=1, axis2=2).max() > _LOOSEST_M**2:
+        return totals[0], None
     level_m2 = (found.covariances[:, 0, 0] + found.covariances[:, 1, 1]).max() / 2
     return totals[0], MeasuredShape(found.positions_m[0], float(level_m2), float(worst_m2), float(totals[0]))
 

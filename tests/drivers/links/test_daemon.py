@@ -22,6 +22,7 @@ def test_factory_receivers_give_the_heading_and_again_after_losing_their_set_up(
         replugged.plug()
         wait_for(lambda: replugged.port.sends_measurements and restarted.port.sends_measurements, "both to be set up")
         assert abs(ship.error_deg(ship.heard.next_solution(is_fixed))) < 1
-        assert [(one.port.baud, one.port.period_s) for one in ship.fleet.receivers] == [(230400, 0.1)] * 2
+        ports = [one.port for one in ship.fleet.receivers]
+        wait_for(lambda: [(port.baud, port.period_s) for port in ports] == [(230400, 0.1)] * 2, "the full rate")
 
         ship.heard.first("status", lambda status: status["valid"] and "the disk is full" in str(status["problems"]))
