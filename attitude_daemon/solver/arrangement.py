@@ -141,13 +141,10 @@ class Arrangement:
     def _keeps_its_shape(self, shape: MeasuredShape, antennas: Flags) -> bool:
         """As it was in the last whole fix, which is sharper than a tape, or else as configured."""
         places_m, variance_m2 = self._body.configured_m, self._body.configured_variance_m2
-        measured_m, taped_m = shape.positions_ned_m[antennas], length_tolerance_m(shape.variance_m2, variance_m2)
-        upright = floats_upright(measured_m, places_m[antennas], taped_m)
         if self._whole and self._whole[-1][1][antennas].all():
             places_m, variance_m2 = self._whole[-1][2], shape.variance_m2 / 2
-        return upright and keeps_distances(
-            measured_m, places_m[antennas], length_tolerance_m(shape.variance_m2, variance_m2)
-        )
+        sides = shape.positions_ned_m[antennas], places_m[antennas], length_tolerance_m(shape.variance_m2, variance_m2)
+        return keeps_distances(*sides) and floats_upright(*sides)
 
     def _the_one_that_moved(self, gps_s: float, shape: MeasuredShape) -> int | None:
         """The only antenna without which the rest fit or, of several, the only one without which nothing jumped."""

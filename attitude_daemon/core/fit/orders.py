@@ -31,7 +31,9 @@ def floats_upright(measured_ned_m: Floats, places_m: Floats, tolerance_m: float)
     rotation = nearest_rotation(measured_m, placed_m)
     in_line = outline_of(placed_m, np.ones(len(places_m), bool)).third < 0
     upright = in_line or rotation[2, 2] > math.cos(STEEPEST)
-    return bool(upright and np.abs(measured_m - placed_m @ rotation.T).max() < tolerance_m)
+    # Heights are measured half as well.
+    misfits_m = (measured_m - placed_m @ rotation.T) * [1.0, 1.0, 0.5]
+    return bool(upright and distances_m(misfits_m).max() < tolerance_m)
 
 
 def nearest_rotation(to_m: Floats, from_m: Floats) -> Floats:
