@@ -21,6 +21,8 @@ from attitude_daemon.solver.diagnosis import wrong_lengths, wrong_order
 _TRIAL_INTERVAL_S = 0.9
 #: A part is published without the rest once every order has been tried in vain, and no sooner than this.
 _PATIENCE_S = 20.0
+#: A trial measures a shape with this many double differences. An antenna with under this share of them is shaded.
+_TELLING_DIFFERENCES, _SHADED_SHARE = 8, 0.75
 #: An antenna that has been out of the fixes for this long may have been plugged in elsewhere.
 _REPLUGGING_S = 10.0
 #: The array's motion is foretold from its last two fixes for no longer than this.
@@ -48,6 +50,7 @@ class Arrangement:
         self._proven_gps_s = np.full(len(body.names), -math.inf)  # when last fixed with its place borne out
         self._whole: deque[tuple[float, Flags, Floats]] = deque(maxlen=2)  # the last fixes that left nobody out
         self._heard, self._complete = self._in_question.copy(), Measurement(0.0, np.zeros(0), np.zeros(0))
+        self._differences = np.zeros(len(body.names), int)  # the most double differences that each antenna has
         self._tried_gps_s, self._first_trial_gps_s, self._trial_count, self._fits = -math.inf, math.nan, 0, 0
 
     def leave_out(self, measurement: Measurement) -> None:
@@ -61,9 +64,12 @@ class Arrangement:
         """Measures the shape unless this epoch's search has `placed` all that have the signals, without a jump."""
         measurement, self.conflicts = self._complete, []
         counts = double_difference_counts(measurement.signals, measurement.cells)
-        gps_s, self._heard = measurement.gps_s, counts.max(axis=0) >= FEWEST_DOUBLE_DIFFERENCES
+        gps_s, self._differences = measurement.gps_s, counts.max(axis=0)
+        self._heard = self._differences >= FEWEST_DOUBLE_DIFFERENCES
         settled = placed[self._heard].all() and not self._jump_m(gps_s, placed, positions_ned_m) > WRONG_FIX_M / 2
-        if settled or self._heard.sum() < 3 or abs(gps_s - self._tried_gps_s) < _TRIAL_INTERVAL_S:
+        # Fewer antennas than raised a doubt cannot settle it.
+        unable = self._heard.sum() < 3 or (self.doubt is not None and not self._heard[self._in_question].all())
+        if settled or unable or abs(gps_s - self._tried_gps_s) < _TRIAL_INTERVAL_S:
             return
         self._first_trial_gps_s = self._first_trial_gps_s if self._trial_count else gps_s
         self._tried_gps_s, self._trial_count = gps_s, self._trial_count + 1
@@ -87,7 +93,10 @@ class Arrangement:
             return self.doubt
         proven = (abs(gps_s - self._proven_gps_s[used]) < _REPLUGGING_S).all()
         all_tried = self._trial_count > len(self._trials) and abs(gps_s - self._first_trial_gps_s) > _PATIENCE_S
-        return None if proven or all_tried else _UNPROVEN
+        # Trials in vain say little under a poor sky, unless the missing antennas have too few signals to be placed.
+        fewest = self._differences[used].min()
+        telling = fewest >= _TELLING_DIFFERENCES or self._differences[missing].max() < _SHADED_SHARE * fewest
+        return None if proven or (all_tried and telling) else _UNPROVEN
 
     def passed(self, gps_s: float, used: Flags, positions_ned_m: Floats) -> None:
         self.doubt = None
@@ -119,7 +128,7 @@ class Arrangement:
             if shape.worst_variance_m2 < _SHARP_M**2:
                 self._fits += 1
                 self.moved = None if self._fits >= _FITS_TO_RETURN else self.moved
-                self.doubt = None if self._heard[self._in_question].all() else self.doubt
+                self.doubt = None
             return
         self._fits = 0
         lengths_m = distances_m(shape.positions_ned_m)

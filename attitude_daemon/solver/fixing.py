@@ -169,6 +169,7 @@ class Fixer:
             return Outcome("searching", resolution.reason, resolution.confidence), nobody
         signals, result = measurement.signals, self.adjustment
         squares, shares = adjust(signals, measurement.cells, integers, *self._shapes, assumed, self._adjustments)
+        self.gate.check_tilt(result)
         used, sound = self.used(), result["verdict"] in (PASSED, WEAK_GEOMETRY)
         self._review(measurement, resolution, used if sound else nobody)
         if sound and (resolution.confidence or 0.0) > _BEYOND_DOUBT:

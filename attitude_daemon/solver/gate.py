@@ -2,8 +2,9 @@
 
 import math
 
-from attitude_daemon.core.fit.adjustment import PASSED
+from attitude_daemon.core.fit.adjustment import PASSED, UPSIDE_DOWN
 from attitude_daemon.core.fit.body import Body
+from attitude_daemon.core.fit.orders import STEEPEST_AT_FIRST
 from attitude_daemon.core.maths.arrays import Flags, Floats, Table
 from attitude_daemon.core.measure.measurement import Measurement
 from attitude_daemon.core.search.array import Conflict
@@ -28,6 +29,17 @@ class Gate:
         self.arrangement, self.carried = Arrangement(body), CarriedBaseline(body.positions_m)
         self._trusted_gps_s = self._contested_gps_s = math.nan  # since when
         self._fixed_gps_s, self._forecast = math.nan, HeadingForecast()
+
+    def check_tilt(self, fix: Table) -> None:
+        """Only a fix that has lasted may heel far. Any other gets the verdict UPSIDE_DOWN."""
+        _, pitch, roll = fix["angles"].tolist()
+        steep = fix["unseen"] < 0 and math.cos(pitch) * math.cos(roll) < math.cos(STEEPEST_AT_FIRST)
+        if steep and fix["verdict"] == PASSED and not self._lasted:
+            fix["verdict"] = UPSIDE_DOWN
+
+    @property
+    def _lasted(self) -> bool:
+        return self._fixed_gps_s - self._trusted_gps_s > _LASTING_S
 
     def refusal(
         self, measurement: Measurement, adjustments: Table, used: Flags, conflicts: list[Conflict]
@@ -71,7 +83,7 @@ class Gate:
         if self.carried.checked and (carried := self.carried.heading(gps_s)):
             self._forecast.note(gps_s, *carried)
         heading, sd = self._forecast.at(gps_s)
-        if not self._fixed_gps_s - self._trusted_gps_s > _LASTING_S or self._instant or sd >= rough[1, 0] or sd > 1:
+        if not self._lasted or self._instant or sd >= rough[1, 0] or sd > 1:
             return rough
         rough = rough.copy()
         rough[:, 0] = heading, sd

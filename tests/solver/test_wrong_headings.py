@@ -300,7 +300,7 @@ def test_an_antenna_a_little_off_the_line_does_not_skew_the_heading():
     assert worst_error_deg(pairs) < 1.5
 
 
-@pytest.mark.parametrize("seed", [83, 257, 267, 1060, 1124])
+@pytest.mark.parametrize("seed", [83, 257, 267, 1060, 1124, 2032, 2098])
 def test_what_the_campaign_found_stays_mended(seed):
     trial = draw(seed)
     assert judge(trial, play(trial)).misleading == 0

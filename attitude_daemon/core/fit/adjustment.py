@@ -69,7 +69,7 @@ WORST_HEADING_SD = 0.5
 _WORST_HEIGHT_SD_M = WRONG_FIX_M
 #: Shares of the array's length: the loosest position that a rotation is fitted to, and the most that a hull flexes.
 _LINEAR_SHARE, _BENDING_SHARE = 0.15, 0.02
-STEEPEST = math.radians(80.0)
+_STEEPEST = math.radians(80.0)
 
 
 @kernel
@@ -207,7 +207,7 @@ def _orient(
         result.verdict = BAD_RESIDUALS
     elif not (_is_placed(result) and total_sds[0] < WORST_HEADING_SD):
         result.verdict = WEAK_GEOMETRY
-    elif not math.cos(angles[1]) * math.cos(angles[2]) > math.cos(STEEPEST):
+    elif not math.cos(angles[1]) * math.cos(angles[2]) > math.cos(_STEEPEST):
         result.verdict = UPSIDE_DOWN
 
 

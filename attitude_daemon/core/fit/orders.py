@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from attitude_daemon.core.fit.adjustment import STEEPEST
 from attitude_daemon.core.fit.attitude import outline_of
 from attitude_daemon.core.maths.arrays import Floats
+
+#: No vessel lies like this for long. An array that does when first seen is a mirror image, laid on by a rotation.
+STEEPEST_AT_FIRST = math.radians(45.0)
 
 
 def distances_m(positions_m: Floats) -> Floats:
@@ -30,7 +32,7 @@ def floats_upright(measured_ned_m: Floats, places_m: Floats, tolerance_m: float)
     measured_m, placed_m = measured_ned_m - measured_ned_m.mean(axis=0), places_m - places_m.mean(axis=0)
     rotation = nearest_rotation(measured_m, placed_m)
     in_line = outline_of(placed_m, np.ones(len(places_m), bool)).third < 0
-    upright = in_line or rotation[2, 2] > math.cos(STEEPEST)
+    upright = in_line or rotation[2, 2] > math.cos(STEEPEST_AT_FIRST)
     # Heights are measured half as well.
     misfits_m = (measured_m - placed_m @ rotation.T) * [1.0, 1.0, 0.5]
     return bool(upright and distances_m(misfits_m).max() < tolerance_m)
