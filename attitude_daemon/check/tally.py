@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 LASTING = (Reason.WRONG_LENGTH, Reason.WRONG_CONFIG, Reason.UPSIDE_DOWN, Reason.ONE_SOURCE)
 #: The daemon looks at the solver's health as often.
 _LOOK_S = 1.0
-#: Everyday events, and those that repeat a reason.
-_ROUTINE_EVENTS = re.compile(r"slip|outlier|fix_won|fix_lost|coasting_ended|\w+_check_failed")
+#: Everyday events, good news, and those that repeat a reason.
+_ROUTINE_EVENTS = re.compile(r"slip|outlier|fix_won|fix_lost|coasting_ended|imu_used|aid_proven|\w+_check_failed")
 _MOST_KINDS = 200
 _MOST_LISTED = 12
 
@@ -52,6 +52,9 @@ class Tally:
         self.reasons = Sentences(names)
         self._names, self._warnings = names, Sentences(names)
         self._coasting = 0
+        #: The inertial sensor's state at each look, and why it is dropped now.
+        self._sensor_states: Counter[str] = Counter()
+        self._sensor_fault: str | None = None
         self._before: Counter[str] = Counter()
         #: Reasons in a row for epochs without a second antenna. They count once another epoch follows.
         self._lone: Counter[str] = Counter()
@@ -96,13 +99,18 @@ class Tally:
     def warnings(self) -> list[str]:
         if self._solver:
             self._look(self._solver)
-        of_streams = self._of_streams(self._pipeline) if self._pipeline else ()
-        return [*(words for words, _ in self._warnings.commonest()), *of_streams]
+        said = [words for words, _ in self._warnings.commonest()]
+        # Only the sensor's health names the axes that fit, which it may learn long after the sensor was dropped.
+        if self._sensor_fault and not any(self._sensor_fault in words for words in said):
+            said.append(f"at the end, {self._sensor_fault}")
+        return [*said, *(self._of_streams(self._pipeline) if self._pipeline else ())]
 
     def summary(self) -> list[str]:
         lines = [f"{self.fixed} of {self.total} epochs fixed ({1000 * self.fixed // max(self.total, 1) / 10} %)"]
         if self._coasting:
             lines[0] += f"; {self._coasting} of the others coasted, with a heading"
+        if looks := self._sensor_states.total():
+            lines[0] += f"; the inertial sensor was used {100 * self._sensor_states['used'] // looks} % of the time"
         reasons = self.reasons.commonest()
         lines += [f"{count:8} {reason}" for reason, count in reasons[:_MOST_LISTED]]
         if rest := sum(count for _, count in reasons[_MOST_LISTED:]):
@@ -125,6 +133,9 @@ class Tally:
         self._lone.clear()
 
     def _look(self, solver: "Solver") -> None:
+        if sensor := solver.motion.health():
+            self._sensor_states[sensor.state] += 1
+            self._sensor_fault = sensor.problem if sensor.state == "dropped" else None
         for words in solver.warnings():
             self._warnings.add(words)
         for event in solver.take_events():

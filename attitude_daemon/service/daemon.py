@@ -48,7 +48,7 @@ _FAREWELL_S = 2.0
 #: Everyday events stay out of the log; the good news is no warning.
 _LOG_LEVELS = {
     **dict.fromkeys(("slip", "outlier"), logging.DEBUG),
-    **dict.fromkeys(("fix_won", "link_up", "link_back", "imu_used"), logging.INFO),
+    **dict.fromkeys(("fix_won", "link_up", "link_back", "imu_used", "aid_proven"), logging.INFO),
 }
 
 _log = logging.getLogger(__name__)

@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import os
+import re
 import subprocess
 import sys
 
@@ -38,6 +39,16 @@ def test_a_row_per_epoch_with_unknowns_empty(tmp_path):
     assert "antenna2" in rows[40]["reason"] and {row["roll_deg"] for row in rows} == {""}
     fixed = sum(row["status"] == "fixed" for row in rows)
     assert fixed > 75 and answer.stdout.startswith(f"{fixed} of 100 epochs fixed")
+
+
+def test_a_sound_sensor_is_no_warning_and_wrong_axes_are_named(tmp_path):
+    attitude("simulate", "--output", tmp_path, "--seconds", "40", "--rate", "5", "--imu", "csv", "--motion", "sea")
+    config = tmp_path / "vessel.toml"
+    said = attitude("solve", "--config", config, "--output", os.devnull).stdout
+    assert re.search(r"sensor was used [56]\d % of the time", said) and "warning" not in said
+    config.write_text(config.read_text().replace('"forward", "port"', '"port", "aft"'))
+    said = attitude("solve", "--config", config, "--output", os.devnull).stdout
+    assert "used 0 % of the time" in said and '["forward", "port", "up"] fits' in said
 
 
 def test_the_progress_bar_shows_on_a_terminal(tmp_path):
