@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from contextlib import suppress
 
 from attitude_daemon.model.motion import UNIT_VECTORS
 
@@ -46,13 +45,15 @@ def read_offset(text: str, axes: int = 3) -> tuple[float, ...]:
     text = _plain(text).strip("[]() ").removesuffix(".")
     if re.search(r"[1-9],\d{3} ?mm", text):
         raise ValueError("write thousands without a comma")
-    readings = set()
+    readings, fault = set(), ""
     for spelling in (text, re.sub(r"(?<=\d),(?=\d)", ".", text)):
-        with suppress(ValueError):
+        try:
             readings.add(_offset(spelling, axes))
+        except ValueError as error:
+            fault = fault or str(error)
     if len(readings) != 1:
         example = "2 m aft, 30 cm to port, 5 ft below" if axes == 3 else "1.2 m forward, 30 cm to starboard"
-        raise ValueError(f"write it like this: {example}")
+        raise ValueError(f"{fault or 'a comma here can be read in two ways'}; write it like this: {example}")
     offset_m = readings.pop()
     if (furthest_m := max(map(abs, offset_m))) > _FURTHEST_M:
         raise ValueError(f"that is {furthest_m:g} m; give the unit, such as cm or mm")
@@ -81,23 +82,27 @@ def _plain(text: str) -> str:
 
 def _offset(text: str, axes: int) -> tuple[float, ...]:
     terms = list(_TERM.finditer(text))
+    if unread := _TERM.sub("", text).strip(" ,;"):
+        raise ValueError(f"{unread!r} is not understood")
     if not terms or "".join(term[0] for term in terms) != text:
-        raise ValueError
+        raise ValueError("a length is missing")
     lengths_m = [_length_m(term) for term in terms]
     # In "120, 30 cm" the first number might be metres or centimetres.
     if len({bool(term["unit"] or term["inches"]) for term in terms if float(term["size"])}) > 1:
-        raise ValueError
+        raise ValueError("one of the lengths has no unit")
     if not any(term["way"] for term in terms):
         if len(terms) != axes:
-            raise ValueError
+            raise ValueError("the directions are missing")
         return tuple(lengths_m)
     along: dict[int, float] = {}
     for term, length_m in zip(terms, lengths_m, strict=True):
         if term["sign"] or not term["way"]:
-            raise ValueError
+            raise ValueError("each length needs a direction, and no sign")
         axis, sign = next((axis, sign) for axis, sign in enumerate(_DIRECTIONS[term["way"]]) if sign)
-        if axis in along or axis >= axes:
-            raise ValueError
+        if axis >= axes:
+            raise ValueError("the height is measured, so leave it out")
+        if axis in along:
+            raise ValueError("two lengths lie along one axis")
         along[axis] = sign * length_m
     return tuple(along.get(axis, 0.0) for axis in range(axes))
 

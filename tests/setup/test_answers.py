@@ -52,6 +52,23 @@ def test_lengths_that_could_mean_two_things_or_none_are_refused(text):
         read_offset(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "axes", "cause"),
+    [
+        ("2 m aft, 30 cm starbord", 3, "'starbord' is not understood"),
+        ("2 m aft, 80 below", 3, "one of the lengths has no unit"),
+        ("2 m aft, 1 m forward", 3, "along one axis"),
+        ("2 m aft, 1 m", 3, "needs a direction, and no sign"),
+        ("2 m forward, 1 m up", 2, "leave it out"),
+        ("1,2,3, 4", 3, "directions are missing"),
+        ("", 3, "a length is missing"),
+    ],
+)
+def test_a_refused_offset_names_its_fault(text, axes, cause):
+    with pytest.raises(ValueError, match=f"{cause}; write it like this"):
+        read_offset(text, axes)
+
+
 def test_headings_are_read_as_meant():
     spellings = {"045": 45, "45,5°": 45.5, "270 deg M": 270, "north-east": 45, "SSW": 202.5, "West": 270, "?": None}
     assert {text: read_heading(text) for text in spellings} == spellings

@@ -36,7 +36,7 @@ def test_outputs_are_added_changed_and_removed_however_the_file_was_saved(tmp_pa
         (ANTENNAS + "[solver]\nmetod = 1\n", (), "did you mean method"),
         (ANTENNAS, ("--send", "nmea2000=can0"), "socketcan://can0"),
         (ANTENNAS, ("--send", "autopilot=/dev/unplugged-a"), "already used by antenna 1"),
-        (ANTENNAS, ("--imu-position", "2 m"), "--imu-position: write it like this"),
+        (ANTENNAS, ("--imu-position", "2 m"), "--imu-position: the directions are missing; write it like this"),
         (ANTENNAS, ("--imu", "udp://127.0.0.1:9"), "--imu: source: expected"),
         (ANTENNAS, ("--forward", "1", "--port", "2"), "go without"),
         (ANTENNAS, ("--measure",), "found 0 of the two antennas"),
