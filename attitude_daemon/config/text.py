@@ -16,6 +16,7 @@ Struct = TypeVar("Struct", bound=msgspec.Struct)
 
 _LIMIT_BYTES = 1_000_000
 _ANY_CASE = ("protocol", "method", "format")
+_LISTED_TABLES = ("antenna", "output", "aid", "window")
 _TYPE_WORDS = {
     "str": "text in quotes",
     "int": "a whole number",
@@ -33,6 +34,8 @@ _TYPING_HINTS = (
     (r"^\s*\[\s*(antenna|output|aid)\s*\]", "this table takes double brackets"),
     (r"=\s*(True|False|TRUE|FALSE|yes|no|on|off)\s*$", "write true or false"),
     (r"=\s*-?\d+,\d+\s*$|[\[ ,=]-?\.\d|\d\.[\], ]|;", "write numbers like 0.5, and lists with commas"),
+    (r"=\s*\[.*\d,0\d", "write numbers like 0.5, with a point for decimals"),
+    (r"=[\s\[\d.,+-]*\d ?[A-Za-z°']", "write numbers without a unit, and put text in quotes"),
     (r"=\s*[A-Za-z/]", "put text in quotes"),
 )
 
@@ -129,6 +132,8 @@ def _value_fault(message: str, tables: dict[str, Any], kind: type) -> str:
     keys = [key for key, _ in steps]
     if found := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
         cause = f"{ascii(found[1][:40])[1:-1]}: unknown key; {_advice(found[1], _described(kind, keys))}"
+        if homes := _tables_with(found[1], kind):
+            cause += f" (it is a key of {' and '.join(homes)}: is it under the wrong heading?)"
     elif found := re.fullmatch(r"Object missing required field `(.*)`", cause):
         cause = f"{found[1]}: missing"
     elif len(keys) > 1 or not re.match(r"\w+: ", cause):
@@ -163,13 +168,24 @@ def _advice(key: str, described: Any) -> str:
     return f"expected one of {', '.join(known)}"
 
 
+def _tables_with(key: str, kind: type) -> list[str]:
+    tables = (field.encode_name for field in _described(kind, []).fields)
+    return [
+        f"[[{table}]]" if table in _LISTED_TABLES else f"[{table}]"
+        for table in tables
+        if any(field.encode_name == key for field in getattr(_described(kind, [table]), "fields", ()))
+    ]
+
+
 def _in_words(cause: str, keys: list[str], described: Any) -> str:
     if keys[-1] == "axes":
         return "expected three of forward, aft, starboard, port, down and up, for the sensor's x, y and z"
     if keys[-1] in ("position", "reference"):
         return "expected three numbers, [forward, starboard, down] in metres, with a point for decimals"
-    if keys in (["antenna"], ["output"], ["aid"]):
+    if len(keys) == 1 and keys[0] in _LISTED_TABLES:
         return f"expected tables with double brackets: [[{keys[0]}]]"
+    if len(keys) == 1 and re.match(r"Expected `object.*got `array`", cause):
+        return f"expected a table, with single brackets: [{keys[0]}]"
     if choices := getattr(described, "values", None):
         return f"expected one of {', '.join(choices)}"
     if re.match(r"Expected `\w+` [<>]=|Number out of range", cause):
