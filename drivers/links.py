@@ -17,7 +17,7 @@ from contextlib import asynccontextmanager, suppress
 import serial
 
 from drivers import gpsd
-from drivers.sources import source_kind, tcp_address
+from drivers.sources import source_kind, tcp_address, why_no_device
 
 __all__ = ["Link", "LinkError", "open_link", "source_kind"]
 
@@ -273,7 +273,7 @@ def _held_by_gpsd(claim: gpsd.Claim) -> str:
 def _why_not_open(path: str, error: Exception) -> str:
     number = getattr(error, "errno", None)
     if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
-        return "no such device: is it plugged in?"
+        return why_no_device(path)
     if number == errno.EACCES:
         return f"permission denied: add this user to the {_group_of(path)} group and log in again"
     if number == errno.EPERM:

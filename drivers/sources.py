@@ -1,6 +1,7 @@
 """What a config's `source` names. Apart from `links`, so that solving files never imports asyncio."""
 
 import os
+import re
 import stat
 from typing import Literal, TypeAlias
 from urllib.parse import urlsplit
@@ -23,6 +24,18 @@ def source_kind(source: str) -> Literal["serial", "tcp", "pipe", "file"]:
         return "serial" if path.startswith("/dev/") and not path.startswith("/dev/shm/") else "file"
     except ValueError:
         return "file"
+
+
+def why_no_device(path: str) -> str:
+    """For a path that is not there. One that is written as other programs take it will never be."""
+    name = os.path.basename(path)
+    if found := re.fullmatch(r"(.+)[@:,] ?(\d{2,5}00)", name):
+        return f"no such device: end the name at {found[1]}, and give {found[2]} as the baud rate"
+    if re.fullmatch(r"(?i)com\d+:?", name):
+        return "no such device: that is a name from Windows; attitude check lists the serial ports"
+    if re.fullmatch(r"tty(USB|ACM|AMA|S)\d+", name) and not path.startswith("/dev/"):
+        return f"no such device: is /dev/{name} meant?"
+    return "no such device: is it plugged in?"
 
 
 def tcp_address(source: str) -> tuple[str, int]:

@@ -7,7 +7,7 @@ from attitude_daemon.check.finding import Finding
 from attitude_daemon.config import Config
 from attitude_daemon.config.text import label
 from attitude_daemon.outputs.targets import output_problem, path_problem
-from drivers.sources import source_kind
+from drivers.sources import source_kind, why_no_device
 
 _NO_FILES = {
     "output": "an output goes to a serial device or an address such as udp://host:port; attitude solve writes files",
@@ -31,7 +31,11 @@ def judge_ports(config: Config) -> Iterator[Finding]:
 def _fault(table: str, path: str) -> str | None:
     if not os.path.exists(path):
         is_device = source_kind(path) == "serial" or os.path.islink(path)
-        return "is not there: is it plugged in?" if is_device else f"is no device: {_NO_FILES[table]}"
+        return (
+            f"is not there: {why_no_device(path).partition(': ')[2]}"
+            if is_device
+            else f"is no device: {_NO_FILES[table]}"
+        )
     if not os.access(path, os.R_OK | os.W_OK):
         return "may not be opened by this user: add the user to the device's group, such as dialout"
     return None

@@ -25,7 +25,7 @@ from drivers.inertial.samples import Reading
 from drivers.inertial.table import as_written
 from drivers.inertial.ublox import Ublox
 from drivers.links import LinkError
-from drivers.sources import LinkState, source_kind
+from drivers.sources import LinkState, source_kind, why_no_device
 
 _RETRY_S = _WATCH_S = 0.5
 _SILENT_S, _REOPEN_S = 2.0, 5.0
@@ -85,6 +85,8 @@ class InertialFeed:
         """To be called once a second."""
         clock, port, tape, health = self._clock, self._port, self._pipeline.tape, health or InertialHealth()
         is_timed = self._link == "up" and tape is None
+        if is_timed and not self._samples and self._freshness.gps_s(time.monotonic()) is None:
+            health = msgspec.structs.replace(health, problem="its samples come, but wait for the receivers' time")
         problems = [self._problem, *((clock.problem, *self._losses()) if is_timed else ()), health.problem]
         return InertialStatus(
             **msgspec.structs.asdict(health),
@@ -106,7 +108,7 @@ class InertialFeed:
         settings = self._settings
         if not settings.source.startswith("iio:") and source_kind(settings.source) == "file":
             there = os.path.exists(settings.source)
-            raise LinkError("it is not a serial port" if there else "no such device: is it plugged in?")
+            raise LinkError("it is not a serial port" if there else why_no_device(settings.source))
         rate_hz = settings.rate_hz if settings.configure else None
         async with open_sensor(settings.source, settings.protocol, settings.baud or self._port.baud, rate_hz) as port:
             self._earlier_errors, self._port = self._errors(), port

@@ -17,7 +17,7 @@ from attitude_daemon.streams.intake import Source
 from drivers.baud import line_load
 from drivers.links import Link, LinkError, open_link
 from drivers.records import HALF_CYCLE_DOUBT, Epoch, Record
-from drivers.sources import LinkState, source_kind
+from drivers.sources import LinkState, source_kind, why_no_device
 
 if TYPE_CHECKING:
     from drivers.setup import SetupResult
@@ -131,7 +131,7 @@ class Receiver(Feed):
         path = self._settings.source
         if source_kind(path) == "file":
             there = os.path.exists(path)
-            raise LinkError("it is not a serial port" if there else "no such device: is it plugged in?")
+            raise LinkError("it is not a serial port" if there else why_no_device(path))
         async with open_link(path, max(self._settings.baud, self.baud or 0)) as link:
             self.baud, self.sample, device = link.baud, b"", os.path.realpath(path)
             self.tried.set()

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from attitude_daemon.model.motion import InertialHealth
 from attitude_daemon.model.solution import Solution
 from attitude_daemon.pipeline import Pipeline
 from attitude_daemon.service import inertial
@@ -102,6 +103,15 @@ def on_an_antennas_port(tmp_path, monkeypatch):
                 feed.overhear(name, encode_ubx(100 + step / 200, (0, 0, 0.1), (0, 0, 9.8 if name == "a1" else 0)))
 
     return SimpleNamespace(feed=feed, receivers=receivers, send=send, added=added, followed=followed)
+
+
+def test_samples_that_come_before_any_epoch_are_not_called_missing(on_an_antennas_port):
+    feed, waiting = on_an_antennas_port.feed, InertialHealth(problem="waits for its first samples")
+    assert waiting.problem in feed.status(waiting).problems
+    feed.overhear("a1", encode_ubx(100, (0, 0, 0.1), (0, 0, 9.8)) + encode_ubx(100.01, (0, 0, 0.1), (0, 0, 9.8)))
+    assert feed.status(waiting).problems[-1] == "its samples come, but wait for the receivers' time"
+    on_an_antennas_port.send(1, 5)
+    assert feed.status(InertialHealth()).problems == []
 
 
 def test_a_sensor_on_an_antennas_port_is_turned_on_and_leads_the_outputs_at_100_hz(on_an_antennas_port):
