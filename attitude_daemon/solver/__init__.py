@@ -95,7 +95,7 @@ class Solver:
         solution = self._calendar.solution_at(gps_s, self.leap_seconds)
         rough = self._from_aids(gps_s) if self._aiding.heard else UNKNOWN
         outcome = self._fixer.fix(measurement, rough, self._angles.assumed(gps_s, None if rough is UNKNOWN else rough))
-        if self._fixer.transmitter.reason:
+        if self._fixer.gate.transmitter.reason:
             measurement = None  # the position is that of the transmitter's antenna
         solution.status, solution.reason, self._fixed = outcome.status, outcome.reason, outcome.status == "fixed"
         solution.confidence = None if outcome.confidence is None else math.floor(outcome.confidence * 1e7) / 1e7

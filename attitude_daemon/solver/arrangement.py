@@ -25,7 +25,7 @@ _PATIENCE_S = 20.0
 _TELLING_DIFFERENCES, _SHADED_SHARE = 8, 0.75
 #: An antenna that has been out of the fixes for this long may have been plugged in elsewhere.
 _REPLUGGING_S = 10.0
-#: The array's motion is foretold from its last two fixes for no longer than this.
+#: The array's motion is foretold from its last fixes for no longer than this.
 _FORETOLD_S = 2.1
 #: An antenna that was left out returns after fitting in this many trials running. Any shape fits a loose
 #: measurement, so only those count whose distances have less than this deviation.
@@ -36,6 +36,9 @@ _OUT_OF_SHAPE = Reason.WRONG_CONFIG.because(
     "the antennas keep their distances but not their shape; check the signs of the positions, and the mounts"
 )
 _UNPROVEN = Reason.AMBIGUOUS.because("only part of the array is beyond doubt yet")
+
+#: A time, the antennas that were fixed then, and their positions.
+_Placing = tuple[float, Flags, Floats]
 
 
 class Arrangement:
@@ -48,7 +51,7 @@ class Arrangement:
         self.conflicts: list[Conflict] = []  #: of the latest trial
         self._in_question = np.zeros(len(body.names), bool)
         self._proven_gps_s = np.full(len(body.names), -math.inf)  # when last fixed with its place borne out
-        self._whole: deque[tuple[float, Flags, Floats]] = deque(maxlen=2)  # the last fixes that left nobody out
+        self._whole: deque[_Placing] = deque(maxlen=3)  # the last fixes that left nobody out
         self._heard, self._complete = self._in_question.copy(), Measurement(0.0, np.zeros(0), np.zeros(0))
         self._differences = np.zeros(len(body.names), int)  # the most double differences that each antenna has
         self._tried_gps_s, self._first_trial_gps_s, self._trial_count, self._fits = -math.inf, math.nan, 0, 0
@@ -169,15 +172,20 @@ class Arrangement:
         return first if first >= 0 and distinct else None
 
     def _jump_m(self, gps_s: float, antennas: Flags, positions_ned_m: Floats) -> float:
-        """How far these antennas are, in the level, from where the last two whole fixes point; NaN when not known."""
-        if len(self._whole) < 2:
+        """How far these antennas are, in the level, from where the last whole fixes point; NaN when not known."""
+        if len(self._whole) < 3 or not self._whole[-1][0] < gps_s < self._whole[-2][0] + 2 * _FORETOLD_S:
             return math.nan
-        (earlier_s, earlier, earlier_m), (last_s, last, last_m) = self._whole
-        known = antennas & earlier & last
-        if not (earlier_s < last_s < gps_s < earlier_s + 2 * _FORETOLD_S and known.sum() >= 2):
+        first, earlier, last = self._whole
+        known = antennas & first[1] & earlier[1] & last[1]
+        if known.sum() < 2 or not first[0] < earlier[0] < last[0]:
             return math.nan
-        ahead = (gps_s - last_s) / (last_s - earlier_s)
-        gaps_m = (positions_ned_m - last_m - ahead * (last_m - earlier_m))[known, :2]
-        # Less what a change in the rate of turn, and the noise of the two fixes, can do.
-        slack_m = _ACCELERATION_RAD_S2 * (gps_s - last_s) ** 2 / 2 * self._body.lengths_m.max() + _FIX_NOISE_M * ahead
-        return max(float(distances_m(gaps_m).max()) - slack_m, 0.0)
+        # A vessel that turns briskly missed its mark last time too.
+        slack_m = 2 * _miss_m(first, earlier, last, known) + _FIX_NOISE_M
+        slack_m += _ACCELERATION_RAD_S2 * (gps_s - last[0]) ** 2 / 2 * self._body.lengths_m.max()
+        return max(_miss_m(earlier, last, (gps_s, antennas, positions_ned_m), known) - slack_m, 0.0)
+
+
+def _miss_m(earlier: _Placing, last: _Placing, then: _Placing, antennas: Flags) -> float:
+    """How far the third placing is, in the level, from the straight line through the first two."""
+    ahead = (then[0] - last[0]) / (last[0] - earlier[0])
+    return float(distances_m((then[2] - last[2] - ahead * (last[2] - earlier[2]))[antennas, :2]).max())

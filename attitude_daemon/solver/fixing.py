@@ -20,7 +20,6 @@ from attitude_daemon.solver.diagnosis import what_is_missing, wrong_lengths
 from attitude_daemon.solver.gate import Gate
 from attitude_daemon.solver.learning import Learner
 from attitude_daemon.solver.slips import Slip, repaired_slips
-from attitude_daemon.solver.transmitter import TransmitterCheck
 
 #: Integers without a rival are carried on for this long before they are challenged by a new search.
 _HOLD_S = 0.95
@@ -32,7 +31,6 @@ _BEYOND_DOUBT = 1 - 1e-9
 _SUSPICION_S = 10.0
 #: Once searches have failed for the first figure, they come no oftener than the second: multipath is no news sooner.
 _EAGER_S, _RETRY_S = 5.0, 0.45
-_NO_DISTANCE = Reason.AMBIGUOUS.because("the phases fit one transmitter as well as they fit the array")
 
 
 @dataclass(slots=True)
@@ -61,7 +59,7 @@ class Fixer:
     def __init__(self, model: MeasurementModel, setting: Setting) -> None:
         self._model, self._setting, self._body = model, setting, setting.body
         self._method, self._gauge, self._learner = open_method(setting), Gauge(setting), Learner(model, setting)
-        self.gate, self.transmitter = Gate(setting.body, setting.instant), TransmitterCheck(setting.body.names)
+        self.gate = Gate(setting.body, setting.instant)
         self._adjustments = np.zeros(1, ADJUSTMENT)
         self.adjustment: Table = self._adjustments[0]
         self._angles, self._sds = self.adjustment["angles"], self.adjustment["total_sds"]
@@ -106,8 +104,8 @@ class Fixer:
         if self._failure and self._failing_s > _EAGER_S and elapsed_s < _RETRY_S and not self._setting.instant:
             return self._failure
         self._search_gps_s = measurement.gps_s
-        self.transmitter.look(measurement)
-        missing = self.transmitter.reason or what_is_missing(self._body.names, self._model, measurement)
+        self.gate.transmitter.look(measurement)
+        missing = self.gate.transmitter.reason or what_is_missing(self._body.names, self._model, measurement)
         outcome = Outcome("none", missing) if missing else self._search(measurement, rough, assumed, elapsed_s)
         self._holding = outcome.status == "fixed" and not self._setting.instant
         self._failure = (
@@ -115,7 +113,7 @@ class Fixer:
         )
         self._failing_s = self._failing_s + min(elapsed_s, 1.0) if self._failure else 0.0
         if outcome.status != "fixed":
-            if not self.transmitter.reason:
+            if not self.gate.transmitter.reason:
                 self._learner.without_fix(measurement, elapsed_s)
             if last is not None:
                 last.hold_until_gps_s = -math.inf
@@ -175,7 +173,6 @@ class Fixer:
         if sound and (resolution.confidence or 0.0) > _BEYOND_DOUBT:
             self._gauge.acquit(used)
         refusal = self.gate.refusal(measurement, self._adjustments, used, self.conflicts(gps_s))
-        refusal = refusal or (_NO_DISTANCE if self.transmitter.possible and not self._holding else None)
         outliers = [(int(signals["key"][row]), antenna) for row, antenna in np.argwhere(np.isnan(squares)).tolist()]
         # Sound integers under a weak sky still teach the noise, without which the sky would stay weak.
         if refusal is None or result["verdict"] == WEAK_GEOMETRY:
@@ -184,11 +181,10 @@ class Fixer:
             if not sound:
                 self._method.refused()
             return Outcome("searching", refusal, resolution.confidence if result["verdict"] != PASSED else None), nobody
-        last, may_hold = self.searched, resolution.unrivalled and not self._setting.instant
-        unflagged = last is not None and not self._setting.instant
-        slips = repaired_slips(measurement, integers, last.measurement, last.integers) if last and unflagged else []
+        last = None if self._setting.instant else self.searched
+        slips = repaired_slips(measurement, integers, last.measurement, last.integers) if last else []
         hold_s = _RICH_HOLD_S if result["freedom"] >= _RICH_FREEDOM and used.all() else _HOLD_S
-        hold_until_gps_s = gps_s + hold_s if may_hold else -math.inf
+        hold_until_gps_s = gps_s + hold_s if resolution.unrivalled and not self._setting.instant else -math.inf
         self.searched = SearchedFix(measurement, integers, used, resolution.confidence, hold_until_gps_s)
         self.gate.passed(measurement, self._adjustments, used)
         return Outcome("fixed", None, resolution.confidence, slips, outliers), used

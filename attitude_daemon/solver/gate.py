@@ -13,6 +13,7 @@ from attitude_daemon.core.search.turn import CarriedBaseline
 from attitude_daemon.model.reasons import Reason
 from attitude_daemon.solver.arrangement import Arrangement
 from attitude_daemon.solver.diagnosis import failed_check, wrong_lengths
+from attitude_daemon.solver.transmitter import TransmitterCheck
 
 #: A fix further than this many deviations from the carried baseline cannot be reached from the last trusted one.
 _REACH = 5.0
@@ -20,6 +21,7 @@ _REACH = 5.0
 _SHORTEST_CONTEST_S, _LONGEST_CONTEST_S = 2.0, 20.0
 #: A fix that has lasted this long guides the search after it is lost.
 _LASTING_S = 10.0
+_NO_DISTANCE = Reason.AMBIGUOUS.because("the phases fit one transmitter as well as they fit the array")
 _UNREACHABLE = Reason.AMBIGUOUS.because("the best integers give an attitude that the last fix cannot have turned into")
 
 
@@ -27,6 +29,7 @@ class Gate:
     def __init__(self, body: Body, instant: bool) -> None:
         self._body, self._instant, self._several = body, instant, len(body.names) > 2
         self.arrangement, self.carried = Arrangement(body), CarriedBaseline(body.positions_m)
+        self.transmitter = TransmitterCheck(body.names)
         self._trusted_gps_s = self._contested_gps_s = math.nan  # since when
         self._fixed_gps_s, self._forecast = math.nan, HeadingForecast()
 
@@ -48,6 +51,8 @@ class Gate:
         fix, gps_s = adjustments[0], measurement.gps_s
         if fix["verdict"] != PASSED:
             return failed_check(self._body, fix)
+        if self.transmitter.possible and not abs(gps_s - self._fixed_gps_s) < _SHORTEST_CONTEST_S:
+            return _NO_DISTANCE
         if self._several and (doubt := self.arrangement.refusal(gps_s, used, fix["positions_ned_m"][: len(used)])):
             return doubt
         if accused := [conflict for conflict in conflicts if used[conflict.first] and used[conflict.second]]:
