@@ -18,9 +18,9 @@ PARTS = {
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default all")
 parser.add_argument("--seeds", type=int, default=40, help="voyages in each row")
-parser.add_argument("--rtklib-seeds", type=int, default=2, help="of those, how many RTKLIB gets")
+parser.add_argument("--rtklib-seeds", type=int, default=2, help="of those, how many RTKLIB gets; 0 leaves it out")
 parser.add_argument("--first-seed", type=int, default=0)
-parser.add_argument("--only", nargs="*", metavar="ROW", help="keys of the rows of voyages or surroundings")
+parser.add_argument("--only", nargs="*", metavar="ROW", help="keys of rows, or names of recordings")
 options = parser.parse_args()
 if unknown := set(options.parts) - set(PARTS):
     parser.error(f"unknown part: {', '.join(unknown)}")

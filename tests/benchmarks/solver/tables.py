@@ -35,19 +35,24 @@ _RECORDED_SIGNALS = {
 _HARD = ("clutter", "quay", "lock")
 
 
-def recordings(_):
+def recordings(options):
     yield _HEAD
+    compared = int(options.rtklib_seeds > 0)
     for title, motion in (("", None), (", moving", Motion())):
-        for name in REFERENCE_DEG:
+        for name in _chosen(REFERENCE_DEG, options):
             # A day of simulated motion would sail out from under the recorded sky.
             run = recording(name, motion and replace(motion, speed_m_s=0.0) if name == "curtin-array" else motion)
-            yield _row(f"`{name}`{title}", score_run(run), _best_of_rtklib([run], _RECORDED_SIGNALS[name]))
-    for name in POOR_DEG:
-        yield _row(f"`{name}`", score_recording(name), _rtklib_on_files(name))
-    for name in ("novatel-1m7", "mosaic-1m", "wettzell-1m6"):
+            yield _row(f"`{name}`{title}", score_run(run), _best_of_rtklib([run] * compared, _RECORDED_SIGNALS[name]))
+    for name in _chosen(POOR_DEG, options):
+        yield _row(f"`{name}`", score_recording(name), _rtklib_on_files(name) if compared else Score())
+    for name in _chosen(("novatel-1m7", "mosaic-1m", "wettzell-1m6"), options):
         ours = score_recording(name, signals=("G1",), instant=True)
-        theirs = _best_of_rtklib([recording(name)], ("G1",), "instantaneous")
+        theirs = _best_of_rtklib([recording(name)] * compared, ("G1",), "instantaneous")
         yield _row(f"`{name}`, single epochs of GPS L1", ours, theirs)
+
+
+def _chosen(keys, options):
+    return [key for key in keys if not options.only or key in options.only]
 
 
 def voyages(options):
@@ -65,9 +70,8 @@ def surroundings(options):
 def _rows(cases, options):
     yield _HEAD
     scores = {}
-    for key, case in cases.items():
-        if options.only and key not in options.only:
-            continue
+    for key in _chosen(cases, options):
+        case = cases[key]
         runs = [replace(case.scenario, seed=options.first_seed + seed) for seed in range(options.seeds)]
         scores[key] = Score()
         for scenario in runs:
