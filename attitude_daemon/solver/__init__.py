@@ -58,7 +58,7 @@ class Solver:
         self._model = MeasurementModel(len(names), self._body.lengths_m.max(), settings)
         self._fixer = Fixer(self._model, Setting(self._body, self._model.noise, settings, instant))
         self._aiding, self._journal, self._calendar = Aiding(settings.coast_limit_s), Journal(self._body), Calendar()
-        self._angles = Angles(self._body, self._fixer.adjustment, instant)
+        self._angles = Angles(self._body, self._fixer.adjustments, instant)
         motion = motion or MotionSettings()
         if instant:  # a gyro is one epoch helping another
             motion = replace(motion, imu_position_m=None)
@@ -184,7 +184,7 @@ class Solver:
         if self._aiding.heard:
             self._aiding.learn(gps_s, [math.nan if axis == unseen else one for axis, one in enumerate(angles)], sds)
         self._angles.note(gps_s, angles, sds, unseen, measurement.velocity_m_s)
-        self._angles.leave_out_loose(angles)
+        self._angles.settle_tilts(angles, sds)
         if unseen >= 0 and (rough is UNKNOWN or not rough[1, unseen] < LEVEL[1, unseen]):
             angles[unseen] = math.nan
         return Fix(angles, sds, self._fixer.adjustment, self._fixer.integers(measurement), self._angles.doubt_variances)

@@ -9,10 +9,13 @@ from attitude_daemon.core.fit.body import Body
 from attitude_daemon.core.maths.arrays import Floats, Table
 from attitude_daemon.core.motion.heights import HeightCheck
 from attitude_daemon.core.motion.tilt import LEVEL, Tilt
+from attitude_daemon.core.motion.trim import Trim
 from attitude_daemon.core.motion.turning import CourseCheck
 
 #: A tilt that was left out returns at this share of the limit, so that it does not flicker.
 _RETURN_SHARE = 0.95
+#: A tilt within this share of the limit is published as it is measured. Its past is sampled at this interval.
+_SHARP_SHARE, _NOTING_S = 0.8, 0.45
 #: Users take four deviations for a bound, which multipath passes once in some thousands of epochs. That is harmless up
 #: to this deviation of the heading. From twice as much, the stated one has the full margin.
 _HARMLESS_SD, _TAIL_MARGIN = math.radians(0.35), 1.4
@@ -25,8 +28,10 @@ _REPLUGGING_S = 20.0
 
 
 class Angles:
-    def __init__(self, body: Body, adjustment: Table, instant: bool) -> None:
-        self._adjustment, self._turn_covariance, self._instant = adjustment, adjustment["turn_covariance"], instant
+    def __init__(self, body: Body, adjustments: Table, instant: bool) -> None:
+        self._turn_covariance, self._placement_m = adjustments["turn_covariance"][0], adjustments["placement_m"][0]
+        self._height_sd_m, self._span_m, self._instant = adjustments["height_sd_m"], body.lengths_m.max(), instant
+        self._trims, self._unnoted_s = (Trim(), Trim()), _NOTING_S
         self._tilt, self._heights, self.course = Tilt(), HeightCheck(body.configured_m), CourseCheck()
         #: What the doubt about the heights added to the latest fix's variances.
         self.doubt_variances = [0.0] * 3
@@ -48,6 +53,7 @@ class Angles:
         if elapsed_s > _REPLUGGING_S:
             self.course.forget()
         elapsed_s = min(elapsed_s, 5.0) if math.isfinite(elapsed_s) else 0.1
+        self._unnoted_s += elapsed_s
         self.course.update(elapsed_s, angles[0], *way_m_s)
         if unseen < 0 and not self._instant:
             self._tilt.note(gps_s, angles.copy(), sds.copy())
@@ -56,16 +62,30 @@ class Angles:
             errors = self._heights.errors(angles) if self._heights.suspect else [0.0] * 3
             sds[:], self.doubt_variances = map(math.hypot, sds, errors), [error**2 for error in errors]
 
-    def leave_out_loose(self, angles: list[float]) -> None:
-        """Sets the looser tilt to NaN when the two leave the heights too loose, and the other if it does so alone."""
-        if self._adjustment["height_sd_m"] < self._limit_m:
+    def settle_tilts(self, angles: list[float], sds: list[float]) -> None:
+        """Sharpens a loose tilt by its past. Sets the looser to NaN if the heights stay too loose, or both."""
+        height_m = self._height_sd_m.item(0)
+        sharp = height_m < _SHARP_SHARE * WORST_POSITION_SD_M
+        if sharp and self._unnoted_s < _NOTING_S:
             self._limit_m = WORST_POSITION_SD_M
             return
-        placement_m = self._adjustment["placement_m"]
-        for tilt in (1, 2):
+        placement_m, shares = self._placement_m.tolist(), []
+        for tilt, trim in enumerate(self._trims, 1):
+            angle, sd, seen = angles[tilt], sds[tilt], placement_m[tilt] > 0
+            # A deviation that is mostly an assumed angle's is not noise, and does not average out.
+            if seen and sd * self._span_m < 3 * placement_m[tilt] and not self._instant:
+                if not sharp:
+                    angles[tilt], sds[tilt] = trim.sharpened(angle, sd)
+                if self._unnoted_s >= _NOTING_S:
+                    trim.note(self._unnoted_s, angle, sd)
+            placement_m[tilt] *= sds[tilt] / sd if seen else 0.0
+            shares += [sds[tilt] / sd] if seen else []
+        self._unnoted_s *= self._unnoted_s < _NOTING_S
+        whole = height_m * max(shares, default=1.0) < self._limit_m
+        for tilt in () if whole else (1, 2):
             if placement_m[tilt] >= min(placement_m[3 - tilt], self._limit_m):
                 angles[tilt] = math.nan
-        self._limit_m = WORST_POSITION_SD_M * _RETURN_SHARE
+        self._limit_m = WORST_POSITION_SD_M * (1.0 if whole else _RETURN_SHARE)
 
     def warnings(self) -> list[str]:
         warnings = [_REVERSED_WARNING] if self.course.reversed else []

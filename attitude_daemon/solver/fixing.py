@@ -60,10 +60,10 @@ class Fixer:
         self._model, self._setting, self._body = model, setting, setting.body
         self._method, self._gauge, self._learner = open_method(setting), Gauge(setting), Learner(model, setting)
         self.gate = Gate(setting.body, setting.instant)
-        self._adjustments = np.zeros(1, ADJUSTMENT)
-        self.adjustment: Table = self._adjustments[0]
+        self.adjustments = np.zeros(1, ADJUSTMENT)
+        self.adjustment: Table = self.adjustments[0]
         self._angles, self._sds = self.adjustment["angles"], self.adjustment["total_sds"]
-        self._figures = self._adjustments[["unseen", "satellites", "antennas", "length_error_m"]]
+        self._figures = self.adjustments[["unseen", "satellites", "antennas", "length_error_m"]]
         body = self._body
         self._shapes = (body.positions_m, body.variance_m2, body.configured_m, body.configured_variance_m2)
         self.searched: SearchedFix | None = None
@@ -97,7 +97,7 @@ class Fixer:
             return Outcome("none", what_is_missing(self._body.names, self._model, None))
         self.gate.arrangement.leave_out(measurement)
         if (last := self.searched) is not None and self._hold(last, measurement, assumed):
-            self.gate.passed(measurement, self._adjustments, last.used)
+            self.gate.passed(measurement, self.adjustments, last.used)
             return Outcome("fixed", None, last.confidence)
         self.gate.carried.advance(measurement)
         elapsed_s = min(abs(measurement.gps_s - self._search_gps_s), 30.0)
@@ -124,7 +124,7 @@ class Fixer:
         if not old.gps_s < measurement.gps_s < last.hold_until_gps_s:
             return False
         tables = (measurement.signals, measurement.cells, old.signals, old.cells)
-        fits = hold(*tables, last.integers, self._shapes, assumed, self._adjustments)
+        fits = hold(*tables, last.integers, self._shapes, assumed, self.adjustments)
         return fits and self.gate.foretold(measurement.gps_s, self._angles.item(0), self._sds.item(0))
 
     def _search(self, measurement: Measurement, rough: Floats, assumed: Floats, elapsed_s: float) -> Outcome:
@@ -150,7 +150,7 @@ class Fixer:
         if self._holding and last is not None:
             signals, cells, old = measurement.signals, measurement.cells, last.measurement
             integers = carry(signals, cells, old.signals, old.cells, last.integers)[0]
-            squares = adjust(signals, cells, integers, *self._shapes, assumed, self._adjustments)[0]
+            squares = adjust(signals, cells, integers, *self._shapes, assumed, self.adjustments)[0]
             if self.adjustment["verdict"] in (PASSED, WEAK_GEOMETRY):
                 integers[np.isnan(squares)] = np.nan
                 self._suspects.review(measurement, integers, self.adjustment["positions_ned_m"][: cells.shape[1]])
@@ -166,13 +166,13 @@ class Fixer:
             self.gate.nothing_offered()
             return Outcome("searching", resolution.reason, resolution.confidence), nobody
         signals, result = measurement.signals, self.adjustment
-        squares, shares = adjust(signals, measurement.cells, integers, *self._shapes, assumed, self._adjustments)
-        self.gate.check_tilt(result)
+        squares, shares = adjust(signals, measurement.cells, integers, *self._shapes, assumed, self.adjustments)
+        self.gate.check_tilt(gps_s, result)
         used, sound = self.used(), result["verdict"] in (PASSED, WEAK_GEOMETRY)
         self._review(measurement, resolution, used if sound else nobody)
         if sound and (resolution.confidence or 0.0) > _BEYOND_DOUBT:
             self._gauge.acquit(used)
-        refusal = self.gate.refusal(measurement, self._adjustments, used, self.conflicts(gps_s))
+        refusal = self.gate.refusal(measurement, self.adjustments, used, self.conflicts(gps_s))
         outliers = [(int(signals["key"][row]), antenna) for row, antenna in np.argwhere(np.isnan(squares)).tolist()]
         # Sound integers under a weak sky still teach the noise, without which the sky would stay weak.
         if refusal is None or result["verdict"] == WEAK_GEOMETRY:
@@ -186,7 +186,7 @@ class Fixer:
         hold_s = _RICH_HOLD_S if result["freedom"] >= _RICH_FREEDOM and used.all() else _HOLD_S
         hold_until_gps_s = gps_s + hold_s if resolution.unrivalled and not self._setting.instant else -math.inf
         self.searched = SearchedFix(measurement, integers, used, resolution.confidence, hold_until_gps_s)
-        self.gate.passed(measurement, self._adjustments, used)
+        self.gate.passed(measurement, self.adjustments, used)
         return Outcome("fixed", None, resolution.confidence, slips, outliers), used
 
     def _review(self, measurement: Measurement, resolution: Resolution, placed: Flags) -> None:

@@ -2,7 +2,7 @@
 
 import math
 
-from attitude_daemon.core.fit.adjustment import PASSED, UPSIDE_DOWN
+from attitude_daemon.core.fit.adjustment import PASSED, UPSIDE_DOWN, WEAK_GEOMETRY
 from attitude_daemon.core.fit.body import Body
 from attitude_daemon.core.fit.orders import STEEPEST_AT_FIRST
 from attitude_daemon.core.maths.arrays import Flags, Floats, Table
@@ -21,6 +21,8 @@ _REACH = 5.0
 _SHORTEST_CONTEST_S, _LONGEST_CONTEST_S = 2.0, 20.0
 #: A fix that has lasted this long guides the search after it is lost.
 _LASTING_S = 10.0
+#: Heights this loose that were twice as sharp a moment ago tell of a sky that is closing in, with bent signals.
+_LOOSE_HEIGHT_M = 0.03
 _NO_DISTANCE = Reason.AMBIGUOUS.because("the phases fit one transmitter as well as they fit the array")
 _UNREACHABLE = Reason.AMBIGUOUS.because("the best integers give an attitude that the last fix cannot have turned into")
 
@@ -31,10 +33,16 @@ class Gate:
         self.arrangement, self.carried = Arrangement(body), CarriedBaseline(body.positions_m)
         self.transmitter = TransmitterCheck(body.names)
         self._trusted_gps_s = self._contested_gps_s = math.nan  # since when
+        self._sharp_gps_s = math.nan  # when the heights were last measured well
         self._fixed_gps_s, self._forecast = math.nan, HeadingForecast()
 
-    def check_tilt(self, fix: Table) -> None:
-        """Only a fix that has lasted may heel far. Any other gets the verdict UPSIDE_DOWN."""
+    def check_tilt(self, gps_s: float, fix: Table) -> None:
+        """Only what has lasted may be steep, or very loose in height. Otherwise the fix's verdict is changed."""
+        if fix["height_sd_m"] < _LOOSE_HEIGHT_M / 2:
+            self._sharp_gps_s = gps_s
+        closing_in = fix["height_sd_m"] > _LOOSE_HEIGHT_M and abs(gps_s - self._sharp_gps_s) < _LASTING_S
+        if closing_in and fix["verdict"] == PASSED:
+            fix["verdict"] = WEAK_GEOMETRY
         _, pitch, roll = fix["angles"].tolist()
         steep = fix["unseen"] < 0 and math.cos(pitch) * math.cos(roll) < math.cos(STEEPEST_AT_FIRST)
         if steep and fix["verdict"] == PASSED and not self._lasted:

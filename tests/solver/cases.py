@@ -7,7 +7,7 @@ from attitude_daemon.simulate import ARRAYS, STILL, Dead, Distortion, Motion, Sc
 
 BASE = Scenario(duration_s=300.0, rate_hz=5.0)
 _GPS = replace(BASE, signals=("G1",))
-_TAPED = {"positions_m": ARRAYS["triangle"], "tape_error_m": 0.015, "rate_hz": 0.2}
+_TAPED = {"true_positions_m": [(0, 0, 0), (1.015, 0, 0)], "rate_hz": 0.2}
 
 
 class Case(NamedTuple):
@@ -54,7 +54,7 @@ CASES = {
         0.99,
     ),
     "tape": Case("Positions taped 2 cm off", replace(BASE, true_positions_m=[(0, 0, 0), (1.02, 0, 0)]), 0.99),
-    "taped": Case("Single epochs, three antennas taped 15 mm off", replace(BASE, **_TAPED), 0.86, instant=True),
+    "taped": Case("Single epochs of GPS, taped 15 mm too short", replace(_GPS, **_TAPED), 0.7, instant=True),
     "half": Case("One signal half a cycle out", replace(BASE, distortions=[Distortion()]), 0.98),
     "reflected": Case(
         "One reflected signal",

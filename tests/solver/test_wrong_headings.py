@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from attitude_daemon.core.motion.trim import Trim
 from attitude_daemon.simulate import ARRAYS, STILL, Dead, Knock, Motion, Quirk, Repeater, Surroundings, Voyage
 from tests.benchmarks.campaign.draw import draw
 from tests.benchmarks.campaign.judge import judge
@@ -45,6 +46,7 @@ def test_surroundings_of_another_simulator(name, goal):
     score = score_recording(name)
     assert score.wrong == 0
     assert score.share > goal
+    assert score.with_tilt == score.right
 
 
 def test_confidence_is_not_overstated_among_reflectors():
@@ -304,3 +306,16 @@ def test_an_antenna_a_little_off_the_line_does_not_skew_the_heading():
 def test_what_the_campaign_found_stays_mended(seed):
     trial = draw(seed)
     assert judge(trial, play(trial)).misleading == 0
+
+
+def test_a_loose_tilt_on_calm_water_is_sharpened_by_its_past_and_in_a_swell_is_not():
+    rng, sd = np.random.default_rng(0), np.radians(1.0)
+    calm, swell = Trim(), Trim()
+    for second in range(200):
+        calm.note(1.0, 0.02 + rng.normal(0, sd / 2), sd / 2)
+        swell.note(1.0, 0.1 * np.sin(second) + rng.normal(0, sd / 2), sd / 2)
+    angle, sharper = calm.sharpened(0.02 + sd, sd)
+    assert 0.02 < angle < 0.02 + sd / 2
+    assert sharper < 0.6 * sd
+    assert swell.sharpened(0.05, sd) == pytest.approx((0.05, sd), rel=0.1)
+    assert calm.sharpened(0.15, sd) == (0.15, sd)

@@ -80,7 +80,9 @@ class InertialSensor:
         self._watches: Table | None = None  # while the filter runs
         self._health, self._events = InertialHealth(), list[Event]()
         self._gps_s, self._agreed_s, self._trial_s, self._signals = -math.inf, 0.0, _TRIAL_S, 0.0
-        self._disagreement = "has disagreed with the antennas from the start: check its `axes`, `position` and units"
+        self._disagreement = (
+            "has disagreed with the antennas from the start: check its `axes`, `position`, units and time"
+        )
         self._used_antennas, self._outline = [True] * len(antennas_m), outline
 
     @property
@@ -148,6 +150,8 @@ class InertialSensor:
             fitting = ", ".join(f'"{name}"' for name in possible[0])
             hint = "fits" if len(possible) == 1 else "fits best so far"
             health.state, health.problem = "dropped", f"the inertial sensor's `axes` are wrong: [{fitting}] {hint}"
+            if self._line is not None:
+                health.problem += ", unless two antennas are swapped: hold the heading against the course first"
         elif health.problem and self._watches is not None and self._agreed_s > _TRIAL_S / 3:
             health.problem += "; it is on trial again"
         return health
