@@ -11,9 +11,12 @@ from attitude_daemon.core.motion.heights import HeightCheck
 from attitude_daemon.core.motion.tilt import LEVEL, Tilt
 from attitude_daemon.core.motion.trim import Trim
 from attitude_daemon.core.motion.turning import CourseCheck
+from attitude_daemon.model.limits import WRONG_FIX_M
 
 #: A tilt that was left out returns at this share of the limit, so that it does not flicker.
 _RETURN_SHARE = 0.95
+#: The most deviation of an antenna's place from heading and tilt together.
+_TOGETHER_M = WRONG_FIX_M / 4
 #: A tilt within this share of the limit is published as it is measured. Its past is sampled at this interval.
 _SHARP_SHARE, _NOTING_S = 0.8, 0.45
 #: Users take four deviations for a bound, which multipath passes once in some thousands of epochs. That is harmless up
@@ -81,9 +84,11 @@ class Angles:
             placement_m[tilt] *= sds[tilt] / sd if seen else 0.0
             shares += [sds[tilt] / sd] if seen else []
         self._unnoted_s *= self._unnoted_s < _NOTING_S
-        whole = height_m * max(shares, default=1.0) < self._limit_m
+        # The heading's error takes its part of what a fix may be off.
+        limit_m = min(self._limit_m, math.sqrt(max(_TOGETHER_M**2 - placement_m[0] ** 2, 0.0)))
+        whole = height_m * max(shares, default=1.0) < limit_m
         for tilt in () if whole else (1, 2):
-            if placement_m[tilt] >= min(placement_m[3 - tilt], self._limit_m):
+            if placement_m[tilt] >= min(placement_m[3 - tilt], limit_m):
                 angles[tilt] = math.nan
         self._limit_m = WORST_POSITION_SD_M * (1.0 if whole else _RETURN_SHARE)
 

@@ -6,7 +6,7 @@ _MEMORY_S = 120.0
 #: Even a calm vessel is taken to swing this much, since a wash may come at any time.
 _LEAST_SWING = math.radians(0.5)
 #: Multipath lasts, so this share of a measurement's variance does not average out.
-_LASTING_SHARE = 0.6
+_LASTING_SHARE = 0.75
 #: A measurement this many deviations from the mean shows that the calm is over.
 _SURPRISE = 3.0
 
