@@ -80,7 +80,7 @@ class Arrangement:
             self._trial_count = 0
             self._explain(gps_s, shape)
 
-    def refusal(self, gps_s: float, used: Flags, positions_ned_m: Floats) -> str | None:
+    def refusal(self, gps_s: float, used: Flags, positions_ned_m: Floats, heading_sd: float) -> str | None:
         """Why a fix on the `used` antennas may not be published. Call `review` first."""
         if self.moved is not None and used[self.moved]:
             return self._moved_words()
@@ -95,6 +95,8 @@ class Arrangement:
             self._question(Reason.WRONG_LENGTH.because("an antenna has jumped, and it is not yet known which"))
             return self.doubt
         proven = (abs(gps_s - self._proven_gps_s[used]) < _REPLUGGING_S).all()
+        # A short pair's heading does not place a far antenna, which may well fix in a moment.
+        proven &= heading_sd * self._body.lengths_m[used][:, missing].max() < WRONG_FIX_M / 2 or used.sum() > 2
         all_tried = self._trial_count > len(self._trials) and abs(gps_s - self._first_trial_gps_s) > _PATIENCE_S
         # Trials in vain say little under a poor sky, unless the missing antennas have too few signals to be placed.
         fewest = self._differences[used].min()

@@ -23,6 +23,8 @@ _SHORTEST_CONTEST_S, _LONGEST_CONTEST_S = 2.0, 20.0
 _LASTING_S = 10.0
 #: Heights this loose that were twice as sharp a moment ago tell of a sky that is closing in, with bent signals.
 _LOOSE_HEIGHT_M = 0.03
+#: So few cannot show that one of them is bent.
+_FEW_SATELLITES = 7
 _NO_DISTANCE = Reason.AMBIGUOUS.because("the phases fit one transmitter as well as they fit the array")
 _UNREACHABLE = Reason.AMBIGUOUS.because("the best integers give an attitude that the last fix cannot have turned into")
 
@@ -41,7 +43,7 @@ class Gate:
         if fix["height_sd_m"] < _LOOSE_HEIGHT_M / 2:
             self._sharp_gps_s = gps_s
         closing_in = fix["height_sd_m"] > _LOOSE_HEIGHT_M and abs(gps_s - self._sharp_gps_s) < _LASTING_S
-        if closing_in and fix["verdict"] == PASSED:
+        if closing_in and fix["satellites"] <= _FEW_SATELLITES and fix["verdict"] == PASSED:
             fix["verdict"] = WEAK_GEOMETRY
         _, pitch, roll = fix["angles"].tolist()
         steep = fix["unseen"] < 0 and math.cos(pitch) * math.cos(roll) < math.cos(STEEPEST_AT_FIRST)
@@ -61,7 +63,8 @@ class Gate:
             return failed_check(self._body, fix)
         if self.transmitter.possible and not abs(gps_s - self._fixed_gps_s) < _SHORTEST_CONTEST_S:
             return _NO_DISTANCE
-        if self._several and (doubt := self.arrangement.refusal(gps_s, used, fix["positions_ned_m"][: len(used)])):
+        positions_ned_m, heading_sd = fix["positions_ned_m"][: len(used)], math.sqrt(fix["turn_covariance"][2, 2])
+        if self._several and (doubt := self.arrangement.refusal(gps_s, used, positions_ned_m, heading_sd)):
             return doubt
         if accused := [conflict for conflict in conflicts if used[conflict.first] and used[conflict.second]]:
             return wrong_lengths(self._body, accused)
