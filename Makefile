@@ -27,7 +27,7 @@ demo: $(VENV)/.installed
 
 # Many tests wait on real time, so more processes than cores pay.
 test: kernels
-	$(BIN)/pytest --numprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 6 --dist worksteal $(ARGS)
 
 kernels: $(VENV)/.installed-test
 	@$(BIN)/python -m tests.compile
@@ -43,7 +43,7 @@ lowest: $(VENV)/.made
 	grep -oE '"[A-Za-z0-9_-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --prefer-binary --constraint $(LOWEST)/pins.txt --editable '.[test]'
 	$(LOWEST)/bin/python -m tests.compile
-	$(LOWEST)/bin/pytest --numprocesses 4 --dist worksteal $(ARGS)
+	$(LOWEST)/bin/pytest --numprocesses 6 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -10,7 +10,8 @@ from drivers.setup.search import raise_baud
 _COMMON_RATES_HZ = (10, 5, 2, 1, 0.5, 0.2, 0.1)
 #: Navigation data takes less each second than one epoch does.
 _NAVIGATION_EPOCHS_PER_S = 1
-_ALREADY_RUNNING_S, _TRIAL_S = 0.25, 1.3
+#: The wait for an epoch: from a receiver that may be sending already, and from one just asked for one a second.
+_ALREADY_RUNNING_S, _TRIAL_S = 0.25, 2.3
 
 
 async def fit_line(receiver: Make, rate_hz: float, second_antenna: bool, more_bytes_per_s: float) -> float:

@@ -79,5 +79,5 @@ def test_check_sets_up_a_um982_from_the_factory(tmp_path):
     with Fleet(endless, tmp_path, set_up=False, models=["unicore-um982"]) as fleet:
         (tmp_path / "vessel.toml").write_text(fleet.config_text("configure = true\n"))
         report = check(tmp_path / "vessel.toml")
-    assert "Unicore UM982 at 230400 baud: raw output is on" in report.text
+    assert "Unicore UM982 at 230400 baud: raw output is on" in report.text, report.text
     assert report.code == 0, report.text
