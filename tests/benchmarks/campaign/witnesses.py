@@ -24,8 +24,8 @@ _TOGETHER_S = 0.5
 NOTICE_S = 2.0
 #: Fixes beside a sensor for this long have shown its offset, its delay and its rate's bias.
 CHECKING_S = 30.0
-#: The design's 2.5 m/s, and a fifth more for the noise of the speed.
-_UNDER_WAY_M_S = 3.0
+#: The design lets the course decide from 2.5 m/s. It must do so from a fifth more, for the noise of the speed.
+_UNDER_WAY_M_S, _SURELY_UNDER_WAY_M_S = 2.5, 3.0
 #: Leeway and current can set the course anywhere up to abeam. Beyond this it is nearer astern than abeam.
 _OPPOSITE_DEG = 135.0
 #: The design's time for a reversed heading under way.
@@ -81,11 +81,11 @@ class Witnesses:
         north, east, _ = self._motion.way_ned_m_s(times_s).T
         error_deg, course_deg = turn_deg(times_s), np.degrees(np.arctan2(east, north))
         off_deg = np.abs(wrapped(self._motion.angles_deg(times_s)[:, 0] + error_deg - course_deg))
-        telling = (np.hypot(north, east) > _UNDER_WAY_M_S) & (np.abs(wrapped(error_deg)) > 90)
+        speeds_m_s, telling = np.hypot(north, east), np.abs(wrapped(error_deg)) > 90
         telling &= not self._trial.aboard.double_ended
         # A reversed heading that the course has borne out, on a vessel that went astern, passes for going astern later.
-        borne_out = np.logical_or.accumulate(telling & (off_deg < 180 - _OPPOSITE_DEG))
-        return telling & (off_deg > _OPPOSITE_DEG), borne_out
+        borne_out = np.logical_or.accumulate(telling & (speeds_m_s > _UNDER_WAY_M_S) & (off_deg < 180 - _OPPOSITE_DEG))
+        return telling & (speeds_m_s > _SURELY_UNDER_WAY_M_S) & (off_deg > _OPPOSITE_DEG), borne_out
 
     def compass_shows_s(self, since_s, turn_deg):
         """Between a compass and the antennas the course decides, even on a vessel that goes astern."""
