@@ -26,14 +26,14 @@ _CODE_REACH_M = 1.5  #: further than this from every likely length, code's own i
 
 
 class Pace:
-    """When a search beside the real one is due: every second at first, and every few seconds once that was in vain."""
+    """When a search beside the real one is due: every second at first, and less often the longer it is in vain."""
 
     def __init__(self) -> None:
         self._gps_s, self._working_s = -math.inf, 0.0
 
     def due(self, gps_s: float) -> bool:
         elapsed_s = abs(gps_s - self._gps_s)
-        if elapsed_s < (NEWS_S if self._working_s < PASSING_MULTIPATH_S else PASSING_MULTIPATH_S / 4):
+        if elapsed_s < (NEWS_S if self._working_s < PASSING_MULTIPATH_S else min(self._working_s, MULTIPATH_S) / 4):
             return False
         self._gps_s, self._working_s = gps_s, self._working_s + elapsed_s if elapsed_s < PASSING_MULTIPATH_S else 0.0
         return True

@@ -1,6 +1,6 @@
 """What the solver gives a method, and what it takes back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from attitude_daemon.core.fit.body import Body
@@ -8,6 +8,7 @@ from attitude_daemon.core.maths.arrays import Flags, Floats
 from attitude_daemon.core.measure.measurement import Measurement
 from attitude_daemon.core.measure.noise import Noise
 from attitude_daemon.core.search.array import Conflict
+from attitude_daemon.core.search.priors import UPRIGHT
 from attitude_daemon.model.settings import SolverSettings
 
 
@@ -19,6 +20,7 @@ class Setting:
     noise: Noise
     settings: SolverSettings
     instant: bool = False  #: no epoch's integers or attitude may help another
+    tilt: Floats = field(default_factory=UPRIGHT.copy)  #: how the vessel usually lies, as in `core.search.priors`
 
 
 @dataclass(slots=True)

@@ -10,9 +10,9 @@ from attitude_daemon.core.measure.measurement import Measurement
 from attitude_daemon.core.measure.noise import FORGETTING_S, MULTIPATH_S, PASSING_MULTIPATH_S
 from attitude_daemon.core.search.acceptance import MOST_ODDS, accept
 from attitude_daemon.core.search.array import MOST_NODES, Assembler, Search
-from attitude_daemon.core.search.history import HYPOTHESIS, STEP, Bank, advance
+from attitude_daemon.core.search.history import AVERAGING_S, HYPOTHESIS, STEP, Bank, advance
 from attitude_daemon.core.search.joining import Assembly
-from attitude_daemon.core.search.priors import UPRIGHT, along_the_course
+from attitude_daemon.core.search.priors import along_the_course
 from attitude_daemon.methods.interface import Resolution, Setting
 from attitude_daemon.model.reasons import Reason
 
@@ -24,7 +24,6 @@ _UNRIVALLED = 1e-7  #: integers that are less likely to be wrong may be held bet
 _LEAST_UNLISTED = math.exp(-20.0)  #: the least probability that the right candidate is not among those carried
 _MOST_SPILL = 0.02  #: when more probability was cut from the list, history says nothing of it
 _PRUNED_WRONGLY = 0.01  #: the probability that a spoilt epoch prunes the right candidate
-_PRUNING_MEMORY_S = 10.0  #: for how long that candidate may then stay away
 _SLIP_RATE = 3e-4  #: the probability in a second that one signal slips by given cycles, and no receiver flags it
 _MOST_TRUST = 8.0  #: trust is the evidence that the config is right, up to this
 _WORST_SEARCH = -6.0  #: the most trust that one search takes away
@@ -57,7 +56,11 @@ class Rigid:
     """After `resolve`, `bank` holds the candidates, best first."""
 
     def __init__(
-        self, setting: Setting, tilt: Floats = UPRIGHT, most_trust: float = _MOST_TRUST, most_nodes: int = MOST_NODES
+        self,
+        setting: Setting,
+        tilt: Floats | None = None,
+        most_trust: float = _MOST_TRUST,
+        most_nodes: int = MOST_NODES,
     ) -> None:
         self._setting, self._assembler = setting, Assembler(setting.body, most_nodes)
         self.bank, self._bank_gps_s, self._held = _NOTHING, -math.inf, False
@@ -65,7 +68,7 @@ class Rigid:
         self._tried_gps_s = -math.inf
         self._trust, self._most_trust = np.zeros(len(setting.body.names)), most_trust
         self._step = np.zeros(1, STEP)
-        self._step["tilt"] = self._tilt = tilt
+        self._step["tilt"] = self._tilt = setting.tilt if tilt is None else tilt
 
     def refused(self) -> None:
         self._held = False
@@ -99,7 +102,7 @@ class Rigid:
     def _decide(self, found: Assembly, old: Table, elapsed_s: float, newcomer: float, witnessed: bool) -> Resolution:
         hypotheses = self.bank.hypotheses
         continues = self._held and hypotheses["parent"][0] == 0
-        self._pruned *= math.exp(-elapsed_s / _PRUNING_MEMORY_S)
+        self._pruned *= math.exp(-elapsed_s / AVERAGING_S)
         if not continues:
             self._pruned = min(self._pruned + _PRUNED_WRONGLY * _pruned_odds(old, hypotheses), 1.0)
             if (self._held and self._step["unbroken"].item(0)) or self._pruned > _PRUNED_WRONGLY:
@@ -132,7 +135,9 @@ class Rigid:
         for antenna, (evidence, trust) in enumerate(zip(search.evidence, self._trust.tolist(), strict=True)):
             if not math.isnan(evidence):
                 if search.found is not None and search.found.placed[antenna] and len(search.evidence) > 2:
-                    evidence = max(evidence, together)
+                    # A further antenna's length may fit though its place does not.
+                    is_founder = search.code.partners[search.code.partners[antenna]] == antenna
+                    evidence = max(evidence, together) if is_founder else together
                 trust *= math.exp(-elapsed_s / FORGETTING_S) if trust < 0 else 1.0
                 trust += novelty * max(evidence, _WORST_SEARCH)
                 self._trust[antenna] = min(max(trust, -_MOST_TRUST), self._most_trust)

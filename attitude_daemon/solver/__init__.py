@@ -14,6 +14,7 @@ from attitude_daemon.core.measure.measurement import Measurement, MeasurementMod
 from attitude_daemon.core.measure.noise import CODE, PHASE
 from attitude_daemon.core.measure.position import WORST_DILUTION
 from attitude_daemon.core.motion.displacement import STEP, find_step, new_odometer
+from attitude_daemon.core.search.priors import upright
 from attitude_daemon.methods import Setting
 from attitude_daemon.model.limits import MOST_ANTENNAS
 from attitude_daemon.model.memory import Memory
@@ -47,14 +48,14 @@ class Solver:
         instant: bool = False,
         motion: MotionSettings | None = None,
     ) -> None:
-        settings, mounting = settings or SolverSettings(), mounting or Mounting()
+        settings, mounting, motion = settings or SolverSettings(), mounting or Mounting(), motion or MotionSettings()
         positions_m = _checked(positions_m, len(names))
         to_vessel = ned_from_body(*map(math.radians, (mounting.heading_deg, mounting.pitch_deg, mounting.roll_deg)))
         self._body = Body(names, positions_m @ to_vessel.T, settings.position_sd_m)
         self._model = model = MeasurementModel(len(names), self._body.lengths_m.max(), settings)
         #: Takes the inertial samples, and gives the motion between epochs.
-        self.motion = Tracking(self._body, settings, mounting, motion or MotionSettings(), instant)
-        setting = Setting(self._body, model.noise, settings, instant)
+        self.motion = Tracking(self._body, settings, mounting, motion, instant)
+        setting = Setting(self._body, model.noise, settings, instant, upright(motion.most_heel_deg))
         self._fixer = IntegerFixer(model, setting)
         self._array = ArrayWatch(setting, self._fixer, self.motion.estimator)
         self._journal, self._calendar = Journal(self._body), Calendar()

@@ -14,7 +14,7 @@ from attitude_daemon.core.measure.measurement import Measurement, MeasurementMod
 from attitude_daemon.core.measure.noise import MULTIPATH_S, NEWS_S
 from attitude_daemon.core.motion.evidence import Fix
 from attitude_daemon.core.search.continuity import carry
-from attitude_daemon.core.search.holding import hold
+from attitude_daemon.core.search.holding import SAME_SKY, hold
 from attitude_daemon.core.search.levelling import levelled
 from attitude_daemon.core.search.suspects import Suspects
 from attitude_daemon.methods import Resolution, Setting, open_method
@@ -71,7 +71,7 @@ class IntegerFixer:
         """Holds the last integers if they still fit, and searches otherwise. `prior` is the estimator's."""
         before, self.search, self._follows_fix = self._attempt, None, self._attempt.fix is not None
         cells = 0 if measurement is None else int(np.count_nonzero(measurement.cells["weight"]))
-        same_sky = 8 * cells < 9 * self._searched_cells  # many new signals are worth a search
+        same_sky = SAME_SKY * cells < self._searched_cells
         if measurement is not None and same_sky and self._holds(measurement):
             fix = fix_of(self.adjustment, self._line, True)
             self._attempt = Attempt(fix, None, before.confidence, integers=self._last)
@@ -86,7 +86,8 @@ class IntegerFixer:
             elapsed_s, self._search_gps_s = min(abs(gps_s - self._search_gps_s), 30.0), gps_s
             self._searched_cells, self._fix_gps_s = cells, self._fix_gps_s if self._fix_gps_s > -math.inf else gps_s
             self._learner.from_code(measurement)
-            rough, measurement.witnessed = prior(self._lasted_s > 2 * _EAGER_S and not continues, turned)
+            lasted = self._lasted_s > 2 * _EAGER_S
+            rough, measurement.witnessed = prior(lasted and not continues, turned if lasted else None)
             if not self._follows_fix and abs(gps_s - self._fix_gps_s) > 2 * _EAGER_S:
                 self._suspects.clear()
             suspects = [key for key, _ in self._suspects.keep_out(measurement)]

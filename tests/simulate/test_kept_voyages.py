@@ -15,7 +15,6 @@ FOLDER = Path(campaign.__file__).parent / "voyages"
 
 KNOWN_FAULTS = {
     "mirror_image_between_two_walls": "reflected signals agree on wrong integers",
-    "wall_and_no_signal_strength": "one heading is 3.2 degrees off, with a limit of 3.1",
 }
 
 

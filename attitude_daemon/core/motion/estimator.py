@@ -77,7 +77,7 @@ class Estimator:
                 rough[:, axis], measured = (best.angles[axis], best.sds[axis]), axis == 0 and best.sensor is not None
             elif axis and lost and self.witnesses[0].since_s < MULTIPATH_S:
                 rough[:, axis] = self.tilts(None)[axis - 1]
-        if lost and turned and turned.unbroken and not rough[1, 0] < (turned := self.completed(turned)).sds[0]:
+        if turned and turned.unbroken and not rough[1, 0] < (turned := self.completed(turned)).sds[0]:
             rough[:, 0], measured = (turned.angles[0], turned.sds[0]), True
         return rough, measured
 
@@ -141,7 +141,7 @@ class Estimator:
         if not isinstance(best.sensor, Channel):
             return inertial
         (pitch, pitch_sd), (roll, roll_sd) = (_best_of(carriers, axis) for axis in (1, 2))
-        rates = best.sensor.rate(self.gps_s), math.nan, math.nan
+        rates = best.sensor.forecast(self.gps_s)[1], math.nan, math.nan
         return Estimate((best.angles[0], pitch, roll), (best.sds[0], pitch_sd, roll_sd), rates, best.sds[0])
 
     def tilts(self, estimate: Estimate | None) -> list[tuple[float, float]]:

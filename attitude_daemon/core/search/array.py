@@ -10,9 +10,10 @@ from attitude_daemon.core.fit.pairs import code_baseline, double_difference_coun
 from attitude_daemon.core.maths.algebra import inverse
 from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.measure.measurement import Measurement
-from attitude_daemon.core.search.history import CodeFits
+from attitude_daemon.core.search.history import SELF_EVIDENT, CodeFits
 from attitude_daemon.core.search.joining import Assembly, join, seed, total_evidence
 from attitude_daemon.core.search.sphere import EVIDENCE_RANGE, FEW_SIGNALS, Candidates, search_sphere
+from attitude_daemon.model.limits import WRONG_FIX_M
 
 FEWEST_DOUBLE_DIFFERENCES = 3
 MOST_NODES = 300_000  #: of the search trees in one epoch; they take a few milliseconds
@@ -20,8 +21,6 @@ MOST_SIDE_NODES = 50_000  #: the same for a search beside the real one
 # Tuned on the solver benchmark:
 _FAILED = -7.0  #: a pair has failed when all its candidates together have less evidence
 _MOST_FAILURES = 5  #: no more pairs are tried after so many have failed
-_CERTAIN = 6.0  #: with this much evidence each, two baselines that will not join show a wrong distance
-_CONFLICT_M = 0.08  #: the least error in that distance that is reported
 
 
 @dataclass(slots=True)
@@ -121,11 +120,11 @@ class Assembler:
 
     def _conflicts(self, known: Assembly, partner: int, antenna: int, baselines: Candidates) -> list[Conflict]:
         """For the method's callers. The solver measures a wrong shape by itself."""
-        if baselines.evidence[0] < _CERTAIN or known.evidence[0].sum() < _CERTAIN:
+        if baselines.evidence[0] < SELF_EVIDENT or known.evidence[0].sum() < SELF_EVIDENT:
             return []
-        if np.trace(baselines.covariance) > (_CONFLICT_M / 2) ** 2:
+        if np.trace(baselines.covariance) > (WRONG_FIX_M / 2) ** 2:
             return []
         positions_m = known.positions_m[0]
         lengths_m = np.linalg.norm(positions_m - positions_m[partner] - baselines.baselines_m[0], axis=1)
-        wrong = known.placed & (np.abs(lengths_m - self._body.lengths_m[antenna]) > _CONFLICT_M)
+        wrong = known.placed & (np.abs(lengths_m - self._body.lengths_m[antenna]) > WRONG_FIX_M)
         return [Conflict(int(other), antenna, float(lengths_m[other])) for other in np.flatnonzero(wrong)]

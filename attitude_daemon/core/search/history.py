@@ -20,7 +20,7 @@ from attitude_daemon.core.fit.differences import (
     phase_weights,
     weighted_squares,
 )
-from attitude_daemon.core.maths.algebra import apply, between, distance, dot3, ranking, student_cost
+from attitude_daemon.core.maths.algebra import STRONG_EVIDENCE, apply, between, distance, dot3, ranking, student_cost
 from attitude_daemon.core.maths.arrays import Flags, Floats, Integers, Table
 from attitude_daemon.core.measure.noise import MULTIPATH_S, PASSING_MULTIPATH_S, WHITE_SHARE
 from attitude_daemon.core.search.continuity import Overlap, overlap_of, signature, slipped_signals, slips_between
@@ -68,13 +68,14 @@ STEP = np.dtype(
 
 _COURSE_DOUBT = 0.5  #: the probability that the course is not near the heading: even odds, to be safe
 # Tuned on the solver benchmark:
-_PRIOR_DOUBT = 0.025  #: the probability that the prior on tilt, or a sensor, is wrong
+_TILT_DOUBT = 0.003  #: the probability that the prior on tilt is wrong
+_AID_DOUBT = 0.025  #: the same for a sensor
 _MOST_AID_GAIN = 300.0  #: the most likelihood ratio that a sensor gives; a candidate must still stand on the signals
-_AVERAGING_S = 10.0  #: misfit and evidence are averaged over this time, and drift fades in it
+AVERAGING_S = 10.0  #: misfit and evidence are averaged over this time, and drift fades in it
 _DRIFT_MEMORY_EPOCHS = 50.0  #: at high rates, drift fades in so many epochs
 _DRIFT_WEIGHT = 0.7  #: under one, since the model of drift is rough
 _SLIP_EVIDENCE = 3.0  #: what a repaired slip takes from a fix's evidence, and what each further slip costs
-_SELF_EVIDENT = 6.0  #: a repair of several slips needs this much evidence; that of one may instead lose as much
+SELF_EVIDENT = 6.0  #: the evidence with which integers stand without a history, as after several slips
 
 
 class Bank(NamedTuple):
@@ -134,17 +135,18 @@ def _score(
     """Fill in a candidate as a newcomer."""
     rotation, chi_square, _ = fit_rotation(positions_m, shape)
     chi_square += weighted_squares(residuals_m, normals.weights)
-    tilt_gain = attitude_gain(rotation, shape.outline, step.tilt, _PRIOR_DOUBT)
+    tilt_gain = attitude_gain(rotation, shape.outline, step.tilt, _TILT_DOUBT)
     hypothesis.misfit = student_cost(chi_square, float(normals.freedom + shape.freedom), step.certainty)
     hypothesis.misfit += _code_cost(positions_m, code) - math.log(tilt_gain)
     if math.isfinite(step.aid[1, 0]) or math.isfinite(step.aid[1, 1]) or math.isfinite(step.aid[1, 2]):
         gain = attitude_gain(rotation, shape.outline, step.aid, 0.0)
         gain /= tilt_gain if math.isfinite(step.aid[1, 1]) else 1.0
-        hypothesis.aided = -math.log(_PRIOR_DOUBT + min(gain, _MOST_AID_GAIN))
+        hypothesis.aided = -math.log(_AID_DOUBT + min(gain, _MOST_AID_GAIN))
     hypothesis.memory, hypothesis.epochs, hypothesis.parent = step.newcomer_cost, 1.0, -1
     # The course never chooses between candidates. It only tells whether the chosen one is more than chance.
     total = evidence.sum()
-    plausibility = math.log(tilt_gain * attitude_gain(rotation, shape.outline, step.course, _COURSE_DOUBT))
+    plausibility = math.log(attitude_gain(rotation, shape.outline, step.course, _COURSE_DOUBT))
+    plausibility += min(math.log(tilt_gain), STRONG_EVIDENCE)  # a wrong config tends to lie level too
     for antenna in range(len(positions_m)):
         # The first pair stands or falls with the whole. A further antenna must also prove its own place.
         partner = code.partners[antenna]
@@ -185,7 +187,7 @@ def _link(new: Bank, old: Bank, normals: Normals, step: Table) -> float:
         signatures[index] = signature(new.signals, old.integers[index], overlap, True)
     variance = old.smoothing_variance + (1 - WHITE_SHARE) * min(2 * step.elapsed_s / PASSING_MULTIPATH_S, 2.0)
     steady = _same_cells(new, old, overlap) and math.isfinite(variance)
-    fading = math.exp(-step.elapsed_s / _AVERAGING_S - 1 / _DRIFT_MEMORY_EPOCHS)
+    fading = math.exp(-step.elapsed_s / AVERAGING_S - 1 / _DRIFT_MEMORY_EPOCHS)
     for index, child in enumerate(new.hypotheses):
         own, parent = signature(new.signals, new.integers[index], overlap, False), 0
         while parent < parents and signatures[parent] != own:
@@ -221,8 +223,8 @@ def _is_repair(child: Table, before: Table, slips: int, continuous: Flags) -> bo
     repair = True
     for antenna in range(len(continuous)):
         if continuous[antenna]:
-            least = before.evidence[antenna] - _SELF_EVIDENT if slips == 1 else np.inf
-            repair &= child.evidence[antenna] > min(least, _SELF_EVIDENT)
+            least = before.evidence[antenna] - SELF_EVIDENT if slips == 1 else np.inf
+            repair &= child.evidence[antenna] > min(least, SELF_EVIDENT)
     return repair
 
 
@@ -295,7 +297,7 @@ def _inherit(child: Table, before: Table, continuous: Flags, elapsed_s: float) -
 def _smooth(new: Bank, index: int, old: Bank, parent: int, overlap: Overlap, gain: float, elapsed_s: float) -> None:
     child, before = new.hypotheses[index], old.hypotheses[parent]
     child.epochs = 1.0 if child.slips else before.epochs + 1
-    weight = min(max(1 / child.epochs, elapsed_s / _AVERAGING_S), 1.0)
+    weight = min(max(1 / child.epochs, elapsed_s / AVERAGING_S), 1.0)
     child.misfit += (1 - weight) * (before.misfit - child.misfit)
     for antenna in range(new.cells.shape[1]):
         child.evidence[antenna] += (1 - weight) * (before.evidence[antenna] - child.evidence[antenna])

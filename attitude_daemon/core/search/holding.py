@@ -1,11 +1,14 @@
 """Carrying integers that have no rival through the epochs between two searches."""
 
+import math
+
 from attitude_daemon.core.fit.adjustment import PASSED, adjust
 from attitude_daemon.core.maths.arrays import Floats, Table
 from attitude_daemon.core.measure.noise import AMPLE_CHECKS
 from attitude_daemon.core.search.continuity import carry
 from drivers.jit import kernel
 
+SAME_SKY = 8 / 9  #: a sky that has lost or gained more of its signals is worth a search; tuned on the solver benchmark
 _SLIP_SUSPECT_CYCLES = 0.25  #: halfway to the smallest slip; a signal further off needs a search
 _CHI_SQUARE_RATIO = 2.5  #: for each degree of freedom; with seven, chance passes it once in seventy epochs
 
@@ -22,9 +25,11 @@ def hold(
     results: Table,
 ) -> bool:
     """Whether the old integers still fit so well that no search is needed. The last three arguments are `adjust`'s."""
-    integers, lost = carry(signals, cells, old_signals, old_cells, old_integers)
-    if lost or _an_antenna_is_back(cells, old_cells):
-        return False
+    integers = carry(signals, cells, old_signals, old_cells, old_integers)[0]
+    for antenna in range(cells.shape[1]):
+        is_back = _has_phase(cells, antenna) and not _has_phase(old_cells, antenna)
+        if is_back or _count(integers, antenna) < SAME_SKY * _count(old_integers, antenna):
+            return False
     adjust(signals, cells, integers, shapes[0], shapes[1], shapes[2], shapes[3], assumed, results)
     result = results[0]
     fits = result.freedom >= AMPLE_CHECKS and result.chi_square < _CHI_SQUARE_RATIO * result.freedom
@@ -32,11 +37,11 @@ def hold(
 
 
 @kernel
-def _an_antenna_is_back(cells: Table, old_cells: Table) -> bool:
-    back = False
-    for antenna in range(cells.shape[1]):
-        back |= _has_phase(cells, antenna) and not _has_phase(old_cells, antenna)
-    return back
+def _count(integers: Floats, antenna: int) -> int:
+    count = 0
+    for row in range(len(integers)):
+        count += math.isfinite(integers[row, antenna])
+    return count
 
 
 @kernel

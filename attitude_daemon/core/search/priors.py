@@ -11,13 +11,20 @@ from attitude_daemon.core.maths.frames import euler_angles, ned_from_body
 from drivers.jit import kernel
 
 #: A rough attitude is (2, 3): heading, pitch and roll, then their deviations. NaN is unknown.
-UPRIGHT = np.array([[np.nan, 0.0, 0.0], [np.nan, math.radians(7.0), math.radians(15.0)]])
+UPRIGHT = np.array([[np.nan, 0.0, 0.0], [np.nan, math.radians(4.5), math.radians(15.0)]])
 UNKNOWN = np.full((2, 3), np.nan)
 
 UNDER_WAY_M_S = 2.5  #: the strongest current that is allowed for; below it, the course says nothing
 _DRIFT_ANGLE_SD = math.radians(10.0)  #: usual leeway
 TURN_RATE_SD_RAD_S = math.radians(15.0)  #: the rate of a vessel of which nothing is known: a planing boat's turn
 _POSITION_SD_M = 0.02  #: of a candidate's baseline, under a poor sky
+
+
+def upright(most_heel_deg: float) -> Floats:
+    """The rough attitude of a vessel that seldom heels further than this."""
+    rough = UPRIGHT.copy()
+    rough[1, 2] = max(math.radians(most_heel_deg) / 2, rough[1, 1])
+    return rough
 
 
 def along_the_course(north_m_s: float, east_m_s: float) -> Floats:

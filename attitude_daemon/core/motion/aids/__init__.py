@@ -38,6 +38,11 @@ class Aids:
                     witnesses.append(channel.witness(gps_s, self._coast_limit_s, unchecked_sd))
         return witnesses
 
+    def headings(self) -> list[float]:
+        """Those of the proven sensors. One that may be an echo cannot carry the heading, but it can contradict it."""
+        proven = (one for one in self.channels if one.proven and one.quantity.axis == 0 and not one.looped)
+        return [one.forecast(self._gps_s)[0] for one in proven if one.fresh(self._gps_s)]
+
     def note_published(self, gps_s: float, angles: Sequence[float]) -> None:
         self._latest = gps_s, angles
         for ours, angle in zip(self._ours, angles, strict=True) if self.channels else ():

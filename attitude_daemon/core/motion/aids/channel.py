@@ -47,6 +47,7 @@ class Channel:
         self._trial, self._loop = Trial(_PROOF_S), LoopTest(ours, quantity.is_rate)
         self._interval_s, self._resolution_deg, self._stated_sd = 1.0, 1.0, 0.0
         self._changed_gps_s, self._usual_rest_s, self._heard_s = -math.inf, 0.0, 0.0
+        self._speed = 0.0  # the recent mean of how fast its reading changed, when it last did
         self._jumped = 0.0  # the sum of its steps that no fix has measured since
         self.start_again()
 
@@ -100,7 +101,7 @@ class Channel:
             # After a silence it may be another source, or the echo of a silence of ours.
             self._loop, self._changed_gps_s, self._heard_s = LoopTest(self._ours, self.quantity.is_rate), gps_s, 0.0
             self.start_again()
-        self._check_rest(gps_s, reading != self.reading)
+        self._check_rest(gps_s, abs(math.remainder(reading - self.reading, math.tau)))
         self.gps_s, self.reading, resolution = gps_s, reading, radians(self._resolution_deg)
         self._loop.independent = self.independent
         self._loop.hear(gps_s, reading, resolution, self._usual_rest_s >= _LIVELY_S and not self.quantity.is_rate)
@@ -125,15 +126,20 @@ class Channel:
             # What the last fixes differed by, beyond their multipath, may be a runaway that has just begun.
             memory = self._filter.memories[0]
             runaway = max(abs(memory["residual"]) - memory["usual_sd"], 0.0) * since_s / STEP_MEMORY_S / 3
-            angles[axis], sds[axis], expecting[axis] = angle, math.hypot(sd, self._stated_sd, doubt, runaway), expected
+            # A reading that rests for unusually long may have frozen while the vessel turns on.
+            frozen = self._speed * max(min(self.gps_s - self._changed_gps_s, since_s) - _LIVELY_S, 0.0)
+            angles[axis], expecting[axis] = angle, expected
+            sds[axis] = math.hypot(sd, self._stated_sd, doubt, runaway, frozen)
         elif not self.quantity.is_rate:
             sds[axis] = math.hypot(self._stated_sd, unchecked_sd, self._jumped, 0.0 if self.compared else sd)
             angles[axis] = angle + self.errors[0]
         carries = self.independent and (self.proven and since_s <= coast_limit_s if axis == 0 else True)
         return Witness(self, angles, sds, expecting, since_s, carries, self._interval_s < 0.25 or self.quantity.is_rate)
 
-    def rate(self, gps_s: float) -> float:
-        return self._filter.forecast(gps_s)[2][0]
+    def forecast(self, gps_s: float) -> tuple[float, float]:
+        """The vessel's angle and its rate."""
+        (angle,), _, (rate,), _, _ = self._filter.forecast(gps_s)
+        return angle, rate
 
     def take_fix(self, gps_s: float, fix: Fix, jerk: float) -> None:
         """`jerk` is what the antennas alone have learnt. A disagreement must not pass for a livelier vessel."""
@@ -159,12 +165,14 @@ class Channel:
             if self._trial.agree(step_s * usual) and (self._followed_motion or not suspect):
                 self.proven, self.fault, self._jumped = True, None, 0.0
 
-    def _check_rest(self, gps_s: float, changed: bool) -> None:
+    def _check_rest(self, gps_s: float, change: float) -> None:
         """With no fix to compare with, all that shows of a frozen sensor is that it used to move."""
-        rest_s = gps_s - self._changed_gps_s
+        rest_s, changed = gps_s - self._changed_gps_s, change != 0
         unwatched = gps_s - self._fix_gps_s > _LIVELY_S and self._heard_s > _PROOF_S
         if changed:
             self._usual_rest_s *= math.exp(-abs(rest_s) / 300.0)
+            if rest_s > 0 and not self.quantity.is_rate:
+                self._speed += (change - self._speed * rest_s) / (rest_s + STEP_MEMORY_S)
             self._changed_gps_s = gps_s
         if changed or not unwatched:
             self._usual_rest_s = max(self._usual_rest_s, min(rest_s, _PROOF_S))
