@@ -17,7 +17,7 @@ from attitude_daemon.model.solution import Solution
 from attitude_daemon.solver.monitor.verdict import withheld
 
 #: By each quantity: its deviation's field; radians in its unit; and the most error that predicting may add to a tilt or
-#: to heave, unless its own deviation is half of that. A metre of heave is as lively as six degrees of roll.
+#: to heave, unless its own deviation is more. A metre of heave is as lively as six degrees of roll.
 _QUANTITIES = {
     "heading_deg": ("heading_sd_deg", math.radians(1.0), math.inf),
     "pitch_deg": ("pitch_sd_deg", math.radians(1.0), 0.5),
@@ -38,22 +38,22 @@ class Predictor:
     def update(self, solution: Solution, gps_s: float, inertial: bool) -> None:
         """An `inertial` solution's heading and rate are better than any filter of them."""
         step_s, self._before = gps_s - self._gps_s, self._forecast(gps_s)
-        heading, heading_sd, _, _ = self._before[0]
-        gap = math.remainder(math.radians(solution.heading_deg or 0.0) - heading, math.tau) if heading_sd < 1 else 0.0
-        jumped = solution.heading_deg is not None and is_step(gap, math.hypot(heading_sd, 0.005), step_s)
-        follows = step_s > 0 and self._solution.heading_deg is not None and not jumped
-        for one in self._filters[: 2 if not step_s > 0 else jumped]:
-            one.restart()
-        self._solution, self._gps_s = solution, 0.0 if math.isnan(gps_s) else gps_s
-        values, sds = [math.nan] * 4, [math.nan] * 4
+        values, sds, follows = [math.nan] * 4, [math.nan] * 4, [False] * 4
         for index, name in enumerate(self._names):
             if (value := getattr(solution, name)) is not None:
-                sd_field, unit, _ = _QUANTITIES[name]
+                (sd_field, unit, _), (expected, expected_sd, _, _) = _QUANTITIES[name], self._before[index]
                 values[index], sds[index] = value * unit, (getattr(solution, sd_field) or 0.01) * unit
+                # No rate outlasts a gap or a step, as when a sensor is dropped.
+                if step_s > 0 and getattr(self._solution, name) is not None and expected_sd < 1:
+                    gap = math.remainder(values[index] - expected, math.tau)
+                    follows[index] = not is_step(gap, math.hypot(expected_sd, 0.005), step_s)
+                if not follows[index]:
+                    self._filters[index // 3].restart(index % 3)
+        self._solution, self._gps_s = solution, 0.0 if math.isnan(gps_s) else gps_s
         self._filters[0].take_fix(self._gps_s, (values[0], values[1], values[2]), (sds[0], sds[1], sds[2]), False)
         self._filters[1].take_fix(self._gps_s, (values[3], math.nan, math.nan), (sds[3], math.nan, math.nan), False)
-        self._now, self._first = self._forecast(self._gps_s), not follows
-        self._by_rate = inertial or not follows or solution.status != "fixed"
+        self._now, self._first = self._forecast(self._gps_s), not follows[0]
+        self._by_rate = inertial or self._first or solution.status != "fixed"
 
     def predicted(self, ahead_s: float, alert_limit_deg: float) -> Solution:
         """The newest solution, with its heading, tilt and heave moved on. What is too uncertain by then is unknown."""
@@ -83,7 +83,7 @@ class Predictor:
                 value, changes["heading_limit_deg"] = value % 360, solution.heading_limit_deg and limit_deg
             elif rate_sd > 0.9 * TURN_RATE_SD_RAD_S:
                 added_sd /= 3  # nothing is known of its rate yet, but waves are gentler than the hardest turn
-            known = added_sd <= max(tolerance, 2 * sd)
+            known = added_sd <= max(tolerance, sd)
             changes[name], changes[sd_field] = (value, math.hypot(sd, TAILS * added_sd)) if known else (None, None)
         solution = replace(solution, **changes)
         return withheld(solution, _TOO_LIVELY) if too_lively else solution

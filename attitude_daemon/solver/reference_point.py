@@ -33,7 +33,7 @@ class ReferencePoint:
         self.heave_terms: tuple[float, float] | None = None
         self._tilts = estimator.tilts(None)
         self._gps_s = self._by_gyro_gps_s = -math.inf
-        self._placed = False
+        self._placed = self._idle = False
         self._source, self._lever_m2, self._noise_m2 = -1, 0.0, (0.0, 0.0)
 
     def locate(
@@ -71,6 +71,8 @@ class ReferencePoint:
             return
         interval_s, self._gps_s = moment.gps_s - self._gps_s, moment.gps_s
         source, fall_m, quick_m2, slow_m2, lasting_m2 = moment.fall or (-1, 0.0, *self._noise_m2, 0.0)
+        # The phase's step spans a moment without data too, which the sensor has already bridged.
+        source, self._idle = -1 if self._idle else source, moment.fall is None
         self._noise_m2, lever_m, lever_m2, before = (quick_m2, slow_m2), self._levers_m[source], 0.0, self._tilts
         self._tilts = self._estimator.tilts(estimate)
         if by_gyro and inertial is not None and (source < 0 or lasting_m2):

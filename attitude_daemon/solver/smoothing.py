@@ -107,7 +107,8 @@ def _run(epoch: Kept, again: Tracking) -> _Entry:
     if (inertial := estimator.inertial) is not None and inertial.estimate is not None:
         entry.gyro = _Gyro(inertial.filter.page.copy(), inertial.allowances, inertial.estimate, inertial.used)
     if again.point.heave_terms is not None:
-        entry.heave = (again.point.heave.page.copy(), *again.point.heave_terms)
+        (outside_m2, share), heave = again.point.heave_terms, again.point.heave
+        entry.heave = heave.page.copy(), outside_m2 + heave.moving_m2, share
     return entry
 
 

@@ -15,8 +15,10 @@ from attitude_daemon.core.motion import vessel
 from attitude_daemon.core.motion.estimator import Estimator
 from attitude_daemon.core.motion.evidence import NO_ANGLES, Fix
 from attitude_daemon.core.motion.inertial import sensor
+from attitude_daemon.core.motion.inertial.filter import FIRST_SDS
 from attitude_daemon.core.motion.inertial.pose import Pose
 from attitude_daemon.core.motion.inertial.screening import SampleQueue, as_rows
+from attitude_daemon.core.motion.inertial.strapdown import FORCE_OFFSET
 from attitude_daemon.core.motion.rotations import gravity_m_s2
 from attitude_daemon.model.memory import Memory
 from attitude_daemon.model.motion import InertialHealth, Kinematics, MotionSettings, Vector
@@ -147,9 +149,10 @@ class Tracking:
         solution = self._calendar.moved(latest, pose.gps_s)
         estimate = estimate._replace(angles=pose.angles, rates=sensor.angle_rates(pose))
         write(solution, self.monitor.verdict, estimate, self.monitor.alert_limit)
-        moved_m = pose.position_m - before.position_m
+        moved_m, solution.heave_m, solution.heave_sd_m = pose.position_m - before.position_m, None, None
         if latest.heave_m is not None and latest.heave_sd_m is not None:
-            put_heave(solution, latest.heave_m - moved_m.item(2), latest.heave_sd_m)
+            unchecked_m = FIRST_SDS.item(FORCE_OFFSET) * (pose.gps_s - before.gps_s) ** 2  # should its offset jump
+            put_heave(solution, latest.heave_m - moved_m.item(2), math.hypot(latest.heave_sd_m, unchecked_m))
         if latest.latitude_deg is not None:
             place = (*shifted(self.point.place, moved_m), latest.satellites or 0)
             put_place(solution, place, pose.velocity_m_s[:2].tolist())

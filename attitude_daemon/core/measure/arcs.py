@@ -62,7 +62,7 @@ RECEIVER = np.dtype(
     ]
 )
 
-_LONGEST_DOPPLER_TEST_S = 2.1  #: over a longer interval, waves make Doppler useless as a test
+LONGEST_INTERVAL_S = 2.1  #: epochs further apart cannot follow a wave of four seconds, by phase or by Doppler
 _SMALLEST_DOPPLER_SLIP_CYCLES = 0.4  #: just under half a cycle, which is the smallest real slip
 _FIRST_DOPPLER_SD_M_S = 0.05  #: that of a cheap receiver, until it is learnt
 _MISFIT_MEMORY_S = 60.0  #: a signal's bad fit is forgotten as its multipath passes
@@ -117,7 +117,7 @@ def take_epoch(
         receiver.attribute[index] = attributes[index]
     receiver.step, receiver.tag_gps_s, receiver.interval_s = step, tag_gps_s, interval_s
     receiver.count, receiver.phases, receiver.slips = count, phases, 0
-    if interval_s <= _LONGEST_DOPPLER_TEST_S:
+    if interval_s <= LONGEST_INTERVAL_S:
         _test_doppler(misfit_m[:count], receiver, tracks)
     for key in receiver.keys[:count]:
         receiver.slips += tracks[key].slip != NO_SLIP

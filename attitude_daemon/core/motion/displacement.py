@@ -12,7 +12,7 @@ import numpy as np
 
 from attitude_daemon.core.maths.algebra import GATE, apply, dot3, inverse, robust_fit
 from attitude_daemon.core.maths.arrays import Floats, Integers, Table
-from attitude_daemon.core.measure.arcs import BANDS, KEYS
+from attitude_daemon.core.measure.arcs import BANDS, KEYS, LONGEST_INTERVAL_S
 from attitude_daemon.core.measure.noise import MULTIPATH_S, PASSING_MULTIPATH_S
 from attitude_daemon.core.measure.position import DOPPLER_SD_M_S, L1_WAVELENGTH_M, zenith_delays
 from attitude_daemon.core.measure.sky import SATELLITES, look
@@ -21,7 +21,6 @@ from attitude_daemon.model.limits import MOST_ANTENNAS, WRONG_FIX_M
 from drivers.jit import kernel
 from drivers.signals import SPEED_OF_LIGHT_M_S
 
-LONGEST_INTERVAL_S = 2.1  #: epochs further apart cannot follow a wave of four seconds
 QUICK_S = 0.7  #: the errors of the summed steps are measured over this time, which is within a wave,
 SLOW_S = 12.0  #: and over this one, which is a few waves
 _FEWEST_SATELLITES = 5  #: four give the step and the clock, and one checks them

@@ -13,8 +13,9 @@ import numpy as np
 
 from attitude_daemon.core.maths.algebra import GATE, UNKNOWN_M2
 from attitude_daemon.core.maths.arrays import Floats, Table
+from attitude_daemon.core.measure.arcs import LONGEST_INTERVAL_S
 from attitude_daemon.core.measure.noise import MULTIPATH_S, TAILS
-from attitude_daemon.core.motion.displacement import LONGEST_INTERVAL_S, SLOW_S
+from attitude_daemon.core.motion.displacement import SLOW_S
 from attitude_daemon.core.motion.kalman import observe, propagate, smooth
 from drivers.jit import kernel
 
@@ -52,6 +53,7 @@ _MEMORY = np.dtype(
         ("kink_m2", "f8"),  # the usual square of what they do not foretell of the next
         ("heave_m", "f8"),
         ("one_sided_s", "f8"),  # for how long it has kept its sign, with that sign
+        ("sea_before_m", "f8"),  # the RMS heave until it took that sign
         ("slow_m", "f8", 2),  # heave after each low-pass stage
         ("slow_excess_m", "f8"),  # by how much the last has lately been more than waves leave in it
         ("trend_m_s", "f8"),  # of the level
@@ -80,6 +82,11 @@ class Heave:
         """
         arrays = (self._state, self._covariance, self.page, self._memories)
         return _follow(interval_s, rise_m, quick_m2, slow_m2, lasting_m2, *arrays)
+
+    @property
+    def moving_m2(self) -> float:
+        """What a level that is plainly on the move adds to the variance of smoothed heave too."""
+        return max(self._memories["shift_m"].item(0) - _SETTLED_M, 0.0) ** 2 / 2
 
 
 def smoothed_heave(pages: Floats, shares: Floats) -> tuple[Floats, Floats]:
@@ -159,7 +166,7 @@ def _follow(
         step_s, state[_WAVE]
     )
     _watch_level(-state[_LEVEL] if memory.settled else np.nan, rise_m, step_s, memory)
-    first = 1 + (TAILS**2 - 1) * memory.seen_m2 / sea_m2  # the first few waves may all be high on one side
+    first = 1 + TAILS**2 * memory.seen_m2 / sea_m2  # the first few waves may all be high on one side
     disturbed_m2 = TAILS**2 * (memory.shift_m**2 + level_m2 - memory.least_m2)
     variance_m2 = disturbed_m2 + (proven * share + (1 - proven) * first) * memory.least_m2 + quick_m2
     # A hill passes for a high sea, which excuses a loose level, until it has outlasted any crest.
@@ -197,8 +204,11 @@ def _watch_level(heave_m: float, rise_m: float, step_s: float, memory: Table) ->
     memory.slow_m[1] += gain * (memory.slow_m[0] - memory.slow_m[1])
     sea_m = math.sqrt(memory.seen_m2) + _CALM_M / 10
     memory.slow_excess_m = max(abs(memory.slow_m[1]) - sea_m, memory.slow_excess_m * (1 - gain / 3))
+    if abs(memory.one_sided_s) <= step_s or not memory.sea_before_m:
+        memory.sea_before_m = sea_m
     high_m = min(max(abs(heave_m) - 2 * sea_m, 0.0), abs(heave_m) / 3, _CALM_M / 2)
-    if abs(memory.one_sided_s) > 3 * _SLOW_S:  # longer than any wave's crest
+    out_of_a_calm = 4 * memory.sea_before_m < min(abs(heave_m), 2 * _CALM_M)
+    if out_of_a_calm or abs(memory.one_sided_s) > 3 * _SLOW_S:  # longer than any wave's crest
         high_m = abs(heave_m) / 3
     # In a calm, what wanders is the phase, and the level is right to follow it.
     wander_m2 = min(max(memory.wander_m2, memory.wander_m**2), max(memory.seen_m2, heave_m**2)) * _WANDER_SHARE**2

@@ -90,9 +90,9 @@ class AngleFilters:
         self._numbers = self.memories.view(float)  # records are slow to copy
         self.restart()
 
-    def restart(self) -> None:
+    def restart(self, filters: int | slice = slice(None)) -> None:
         """The next measurement is taken as it is."""
-        self.memories["gps_s"] = self.memories["fix_gps_s"] = -math.inf
+        self.memories["gps_s"][filters] = self.memories["fix_gps_s"][filters] = -math.inf
 
     def snapshot(self) -> Snapshot:
         return self.states.copy(), self.covariances.copy(), self._numbers.copy()
@@ -215,6 +215,8 @@ def _advance(gps_s: float, angle: float, state: Floats, covariance: Floats, page
     covariance[MULTIPATH, MULTIPATH] += 1 - page[MULTIPATH, MULTIPATH] ** 2
     covariance[DRIFT, DRIFT] += memory.drift_walk**2 * step_s
     covariance[LATENCY, LATENCY] += (covariance[LATENCY, LATENCY] > 0) * _LATENCY_SD_S**2 * step_s / 7200
+    if step_s > 2 * _MANOEUVRE_S + 2 * (memory.recent_s[0, 3] - memory.recent_s[0, 2]):
+        covariance[RATE, RATE] += TURN_RATE_SD_RAD_S**2  # what she turned in a gap says little of how she turns now
     if not known:
         state[ANGLE], memory.counts[0], memory.counts[1] = angle, 0.0, 0.0
         covariance[ANGLE, ANGLE] = 1.0

@@ -8,7 +8,7 @@ import numpy as np
 from attitude_daemon.core.fit.orders import STEEPEST_AT_FIRST
 from attitude_daemon.core.maths.algebra import GATE
 from attitude_daemon.core.maths.arrays import Floats, Table
-from attitude_daemon.core.motion.displacement import LONGEST_INTERVAL_S
+from attitude_daemon.core.measure.arcs import LONGEST_INTERVAL_S
 from attitude_daemon.core.motion.rotations import axes_matrix
 from attitude_daemon.model.motion import UNIT_VECTORS, Direction
 
