@@ -66,7 +66,7 @@ for _first, _sd, _walk in (
 FIRST_SDS[GAIN:FORCE_SCALE:4] = 0.008  # the gyros' scales; the rest of the gain is what they feel of other axes
 
 # Tuned on the motion benchmark:
-_PASSING_S = 10.0  #: the fixes' multipath is modelled in two parts, which last for this long
+PASSING_S = 10.0  #: the fixes' multipath is modelled in two parts, which last for this long
 _LASTING_S = 300.0  #: and for this long
 _DELAY_WALK_S = 3e-4  #: in a root second: stamps that follow a receiver's arrivals wander by milliseconds
 _LIVELY_RAD_S = 0.4 * _DEGREE  #: the delay shows only while the rates swing by more than this
@@ -133,7 +133,7 @@ def _grow_covariance(roughness: float, states: Table, covariance: Floats, page: 
     state = states[0]
     interval_s = state.interval_s
     for index in range(PASSING, MOVING):
-        page[index, index] = math.exp(-interval_s / (_PASSING_S if index < LASTING else _LASTING_S))
+        page[index, index] = math.exp(-interval_s / (PASSING_S if index < LASTING else _LASTING_S))
         state.values[index] *= page[index, index]
     propagate(covariance, page, MOVING)
     for index in range(PASSING, MOVING):

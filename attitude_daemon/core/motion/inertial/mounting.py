@@ -14,7 +14,7 @@ from attitude_daemon.core.maths.arrays import Floats
 from attitude_daemon.core.maths.frames import euler_angles, ned_from_body
 from attitude_daemon.core.motion.inertial.filter import InertialFilter
 from attitude_daemon.core.motion.inertial.pose import Pose
-from attitude_daemon.core.motion.inertial.strapdown import ARRAY, ASKEW, LEVER
+from attitude_daemon.core.motion.inertial.strapdown import ARRAY, ASKEW, LEVER, SIZE
 from attitude_daemon.core.motion.rotations import axes_matrix, rotation_of
 from attitude_daemon.model.motion import MotionSettings
 from attitude_daemon.model.settings import Mounting
@@ -51,6 +51,8 @@ class SensorMounting:
             0.0,
             0.0 if self.unseen < 0 else float(((outline.axis / sds) ** 2).sum() ** -0.5),
         )
+        self._aside = np.zeros(SIZE)
+        self._aside_line: Floats | None = None
         self._covariance -= self.hidden[1] ** 2 * np.outer(self._line, self._line)
 
     def restore(self, hidden: tuple[float, float]) -> None:
@@ -58,14 +60,26 @@ class SensorMounting:
             self.hidden = self._learning = hidden
 
     def new_filter(self) -> InertialFilter:
-        kalman = InertialFilter(self.to_vessel, None)
+        kalman, self._aside, self._aside_line = InertialFilter(self.to_vessel, None), np.zeros(SIZE), None
         kalman.values[ASKEW:LEVER] = self._learning[0] * self._line
         kalman.covariance[ASKEW:LEVER, ASKEW:LEVER] = self._covariance
         return kalman
 
     def hidden_variances(self, pose: Pose) -> Floats:
         """What the hidden turn adds to heading, pitch and roll."""
-        return (self._learning[1] * (pose.to_angles @ (pose.rotation @ self._line))) ** 2
+        turn = self._learning[1] * self._line + self._aside[ASKEW:LEVER]
+        return (pose.to_angles @ (pose.rotation @ turn)) ** 2
+
+    def set_aside(self, kalman: InertialFilter, line: Floats | None) -> None:
+        """While only antennas on this line are left, the turn about it is hidden too. None gives it back."""
+        if line is self._aside_line:
+            return
+        kalman.covariance += np.outer(self._aside, self._aside)
+        self._aside, self._aside_line = np.zeros(SIZE), line
+        if line is not None:
+            spread = kalman.covariance[:, ASKEW:LEVER] @ line
+            self._aside = spread / math.sqrt(spread[ASKEW:LEVER] @ line)
+            kalman.covariance -= np.outer(self._aside, self._aside)
 
     def allow_for_the_array(self, kalman: InertialFilter, fix_covariance: Floats) -> None:
         """Reflectors that sail along bias the fixes' tilt for good, by a share of their deviation."""

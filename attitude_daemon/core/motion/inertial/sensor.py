@@ -240,7 +240,6 @@ class InertialSensor:
 
     def _follow(self, watches: Table, fix: Fix | None, steps: Table | None, before: Pose | None) -> None:
         kalman, gps_s, interval_s = self.filter, self._gps_s, max(self._interval_s, 0.0)
-        askew = kalman.values[ASKEW:LEVER].copy()
         kalman.phase_scores[:], origin_fall_m, unchecked_m2 = math.nan, 0.0, self.fall[1]
         if steps is not None and (antenna := steps["antenna"].item(0)) >= 0:
             unbroken, origin_fall_m = kalman.hold_to_phase(gps_s, self._antennas_m[antenna], steps)
@@ -248,14 +247,12 @@ class InertialSensor:
         else:
             kalman.states["antenna"] = -1
         if fix is not None:
+            self.mounting.set_aside(kalman, fix.line if fix.unseen >= 0 > self.mounting.unseen else None)
             kalman.hold_to_fix(gps_s)
             self._trial.agree(min(interval_s, 1.0))
             if self.used and before is not None:
                 self.mounting.learn_level(kalman, before, interval_s)
         pose, variances = kalman.conclude(gps_s, self._reference_m)
-        if fix is not None and fix.unseen >= 0 > self.mounting.unseen:
-            # The antennas that are left cannot show the turn about their line. The filter would learn it from noise.
-            kalman.values[ASKEW:LEVER] -= fix.line * (fix.line @ (kalman.values[ASKEW:LEVER] - askew))
         scores = math.nan, kalman.sightings, kalman.phase_scores
         if fault := FAULTS[review(gps_s, *scores, kalman.states, kalman.covariance, watches)]:
             self.dismiss(fault)

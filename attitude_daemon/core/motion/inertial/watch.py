@@ -7,7 +7,7 @@ import numpy as np
 from attitude_daemon.core.maths.algebra import GATE, dot3
 from attitude_daemon.core.maths.arrays import Floats, Table
 from attitude_daemon.core.measure.noise import LEARNING_S
-from attitude_daemon.core.motion.inertial.filter import FIRST_SDS
+from attitude_daemon.core.motion.inertial.filter import FIRST_SDS, PASSING_S
 from attitude_daemon.core.motion.inertial.strapdown import ARRAY, ASKEW, DELAY, GAIN, LEVER, RATE_OFFSET
 from drivers.jit import kernel
 
@@ -52,11 +52,10 @@ _GRAVITY_TILT_SD = math.radians(0.35)  #: the tilt that a cheap accelerometer's 
 # Tuned on the motion benchmark and the campaign. The first six are deviations.
 _CLIP = 6.0  #: the most that one epoch counts
 _LIMIT = 3.0  #: the mean at which the sensor is dropped
-_SLOW_LIMIT = 2.5  #: the same for the mean over `_SLOW_MEMORY_S`
+_SLOW_LIMIT = 2.5  #: the same for the mean over `PASSING_S`
 HARMLESS = 1.5  #: the mean up to which all is well
 _SUSPECT = 1.0  #: the mean from which each epoch's gap in heading counts in full
 _USUAL_GAP = 2.0  #: a larger gap in heading widens the stated deviation
-_SLOW_MEMORY_S = 10.0  #: of the slow mean
 #: Until the vessel has turned or rolled this far, neither multipath nor an accelerometer's offset shows.
 _REVEALING = math.radians(1.0)
 
@@ -95,7 +94,7 @@ def review(
         elif sighting.count:
             watch.fix_scores[axis] = watch.slow_scores[axis] = watch.unexplained[axis] = 0.0
         watch.fix_scores[axis] = _averaged(watch.fix_scores[axis], score, gain)
-        watch.slow_scores[axis] = _averaged(watch.slow_scores[axis], score, state.interval_s / _SLOW_MEMORY_S)
+        watch.slow_scores[axis] = _averaged(watch.slow_scores[axis], score, state.interval_s / PASSING_S)
         watch.phase_scores[axis] = _averaged(watch.phase_scores[axis], phase_scores[axis], gain)
         watch.worst_score = max(watch.worst_score, abs(watch.fix_scores[axis]), abs(watch.phase_scores[axis]))
         # The phases watch the tilts more sharply than the fixes, whose multipath reaches the limits within an hour.
