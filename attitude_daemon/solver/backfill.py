@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from attitude_daemon.core.search.continuity import carry
 from attitude_daemon.model.reasons import Reason
 from attitude_daemon.model.solution import Solution
 from attitude_daemon.solver.integers import LEVEL, fix_of
-from attitude_daemon.solver.moment import Attempt, Moment
+from attitude_daemon.solver.moment import Moment
 
 _MOST_WAITING = 3000  #: epochs that wait for a fix: five minutes at 10 Hz
 _KINK_M = 0.09  #: half a cycle; with few checks, antennas that leave a smooth track by more have slipped
@@ -82,7 +82,7 @@ def _fill(epochs: list[Kept], body: Body) -> None:
         refusal, whole = epoch.moment.attempt.refusal, result["antennas"] == anchor.fix.adjustment["antennas"]
         if refusal is not None and refusal.code in _OPEN_REASONS and whole:
             fix, solution = fix_of(result, anchor.fix.line, True), epoch.solution
-            epoch.moment.attempt = Attempt(fix, None, anchor.confidence, spread=anchor.spread)
+            epoch.moment.attempt = replace(anchor, fix=fix, discredits=False, integers=None)
             solution.satellites, solution.antennas = int(result["satellites"]), int(result["antennas"])
             solution.length_error_m = round(float(result["length_error_m"]), 4)
 

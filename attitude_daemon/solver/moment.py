@@ -26,6 +26,7 @@ class Attempt:
     turned: Fix | None = None
     #: The most by which another explanation of the array's shape turns this fix.
     spread: float = 0.0
+    tilt_spread: float = 0.0  #: and by which it tilts it, if that is more
     #: The array is not as configured, and may never have been. So what earlier fixes taught the sensors is void.
     discredits: bool = False
     #: The measurement that the fix's integers were found in, and those integers.

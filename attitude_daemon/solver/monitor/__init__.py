@@ -183,8 +183,8 @@ class Monitor:
         # A sensor keeps what such fixes have taught it for about as long as their multipath.
         kept = math.exp(-elapsed_s / MULTIPATH_S) if self._estimator.witnesses[1:] and self._spread > 1e-3 else 0.0
         self._spread = max(moment.attempt.spread, kept * self._spread)
-        if self._spread:
-            found.append(Alternative([self._spread] * 3, _OUT_OF_PLACE))
+        if tilt_spread := max(self._spread, moment.attempt.tilt_spread):
+            found.append(Alternative((self._spread, tilt_spread, tilt_spread), _OUT_OF_PLACE))
         self._confirmed |= course.borne_out and self._compasses.upheld is None
         if not steps.proven:
             self._of_last_fix, self._coasting_ended, self._phases = found, False, Phases()
@@ -195,7 +195,8 @@ class Monitor:
         """A sensor that carries the heading may run away. It is held against whatever else is left."""
         estimator, heading, found = self._estimator, estimate.angles[0], []
         carriers = [one for one in estimator.witnesses if one.carries and one.sds[0] < math.inf]
-        found += [Alternative((math.remainder(one.angles[0] - heading, math.tau), 0, 0), PARTED) for one in carriers]
+        others = [one.angles[0] for one in carriers] + estimator.aids.headings()
+        found += [Alternative((math.remainder(other - heading, math.tau), 0, 0), PARTED) for other in others]
         if not self.trusts_the_array:
             return found
         if fix is None:

@@ -34,6 +34,7 @@ _REPLUGGING_S = 10.0  #: a hand can change two plugs in this time, so an antenna
 _FITS_TO_RETURN = 5  #: trials in a row that an antenna must fit to be taken back; tuned on the campaign
 
 _UNPROVEN = Refusal(Reason.AMBIGUOUS, "only part of the array is beyond doubt yet")
+_BY_CHANCE = Refusal(Reason.AMBIGUOUS, "one set of integers fits at last, but that may still be chance")
 _NO_DISTANCE = Refusal(Reason.AMBIGUOUS, "the phases fit one transmitter as well as they fit the array")
 _TOO_STEEP = Refusal(Reason.UPSIDE_DOWN, "the array fits only when capsized; check the signs of the positions")
 
@@ -47,7 +48,7 @@ class ArrayWatch:
         self.transmitter, count = TransmitterCheck(setting.body.names), len(setting.body.names)
         self.doubt: Refusal | None = None
         self.moved: int | None = None
-        self._spread = 0.0
+        self._spread = self._tilt_spread = 0.0
         self._misfit_m = 0.0  # the mean of the worst length's error since a check failed; NaN until there is one
         #: The most by which the estimator's heading may have been turned unnoticed since the whole array last fixed.
         self._unnoticed = math.inf
@@ -57,7 +58,7 @@ class ArrayWatch:
         self._differences = np.zeros(count, np.int64)  # the most double differences that each has with another
         self._complete: Measurement | None = None
         self._fixed_since_gps_s = self._fix_gps_s = self._steep_gps_s = -math.inf
-        self._fits = self._vain_trials = 0
+        self._fits = self._fixes = self._vain_trials = 0
 
     @property
     def in_doubt(self) -> bool:
@@ -95,11 +96,12 @@ class ArrayWatch:
             attempt.refusal = Refusal.of(self.transmitter.reason)
         elif fix is not None and (search is None or not (refusal := self._refusal(gps_s, fix, search))):
             attempt.spread = max(self._spread, self._strain(gps_s, fix))
+            attempt.tilt_spread = 0.0 if self.moved is None else self._tilt_spread
             self._passed(gps_s, search is not None)
         elif search is not None:
             if attempt.refusal and attempt.refusal.code in (Reason.WRONG_LENGTH, Reason.BAD_RESIDUALS):
                 self._misfit_m = self._misfit_m or math.nan
-            blame = self._blame()
+            self._fixes, blame = 0 if fix is None else self._fixes, self._blame()
             attempt.refusal = blame or (refusal if fix is not None else attempt.refusal)
             attempt.fix, attempt.confidence = None, None if blame or fix is not None else attempt.confidence
 
@@ -125,7 +127,7 @@ class ArrayWatch:
             settled = placed[heard].all() and not (attempt.fix and self._estimator.sharpest(0).contradicts(attempt.fix))
             # Fewer antennas than raised a doubt cannot settle it.
             able = heard.sum() > 2 and (self.doubt is None or heard[self._in_question].all())
-            if able and not settled and self._pace.due(gps_s):
+            if able and not (settled and self.doubt is None) and self._pace.due(gps_s):
                 shape = self._trials.measure(complete, self._noise.certainty(), heard)
                 self._vain_trials = 0 if shape else self._vain_trials + 1
                 for conflict in self._explain(shape, attempt) if shape else ():
@@ -160,10 +162,11 @@ class ArrayWatch:
             attempt.discredits = not known
             self.doubt, self._in_question, self.moved = found.refusal, heard.copy(), None
         elif self.moved in found.suspects:
-            self._spread = min(self._spread, found.spread)
+            self._spread, self._tilt_spread = min(self._spread, found.spread), found.tilt_spread
         elif found.suspects and not (self.doubt and self.doubt.code is Reason.WRONG_CONFIG):
             attempt.discredits = not known and found.spread > 0
             self.doubt, self.moved, self._spread = None, found.suspects[0], found.spread
+            self._tilt_spread = found.tilt_spread
         return found.conflicts
 
     def _refusal(self, gps_s: float, fix: Fix, search: SearchOutcome) -> Refusal | None:
@@ -177,8 +180,12 @@ class ArrayWatch:
             return _NO_DISTANCE
         if self.moved is not None and used[self.moved]:
             return Refusal(Reason.WRONG_LENGTH, self.warnings()[0])
-        if self.doubt is not None and not (used[self._in_question].all() and search.resolution.unrivalled):
-            return self.doubt
+        # One of many searches may fit by chance. So a config in doubt, or that has long fitted nothing, must fit again.
+        sure, never_fitted = search.resolution.unrivalled, self._fix_gps_s == -math.inf
+        if self.doubt is not None or (never_fitted and self._vain_trials > _FITS_TO_RETURN and not sure):
+            self._fixes = self._fixes + 1 if self.doubt is None or (sure and used[self._in_question].all()) else 0
+            if self._fixes < _FITS_TO_RETURN:
+                return self.doubt or _BY_CHANCE
         if accused := [one for one in self.conflicts() if used[one.first] and used[one.second]]:
             return Refusal.of(wrong_lengths(self._body, accused))
         return self._refusal_of_part(gps_s, fix, search) if len(used) > 2 else None
@@ -197,7 +204,11 @@ class ArrayWatch:
         if missing.any():
             shaded = self._differences[missing].max() < SHADED_SHARE * self._differences[used].min()
             proven = bool((abs(gps_s - self._proven_gps_s[used]) < _REPLUGGING_S).all())
-            misfit = search.resolution.misfit is not None and search.resolution.misfit[missing].any() and not shaded
+            # New integers that the missing antennas do not bear out may be wrong, just as if those had moved.
+            misfit = not fix.unbroken or (
+                search.resolution.misfit is not None and search.resolution.misfit[missing].any()
+            )
+            misfit = misfit and not shaded
             # Three antennas or more prove their own order, if they are most of those that are heard.
             if fix.unseen < 0 and used.sum() > missing.sum():
                 proven, misfit = proven or self._vain_trials > len(self._trials), False
@@ -217,7 +228,7 @@ class ArrayWatch:
     def _passed(self, gps_s: float, searched: bool) -> None:
         if not abs(gps_s - self._fix_gps_s) < _REPLUGGING_S:
             self._fixed_since_gps_s = gps_s
-        self._fix_gps_s, self.doubt, used = gps_s, None, self._fixer.used
+        self._fix_gps_s, self.doubt, self._fixes, used = gps_s, None, 0, self._fixer.used
         if searched and len(used) > 2:
             if np.count_nonzero(used) > 2 and used[self._heard].all():
                 self._whole = used, self._fixer.adjustment["positions_ned_m"][: len(used)].copy()

@@ -33,6 +33,7 @@ class Explanation(NamedTuple):
     refusal: Refusal | None = None  #: set when no part of the array can be believed
     suspects: tuple[int, ...] = ()  #: each explains the shape by being out of place; the likeliest comes first
     spread: float = 0.0  #: the most by which their headings differ from the first one's
+    tilt_spread: float = 0.0  #: the same for their verticals
 
 
 class _Placing(NamedTuple):
@@ -42,6 +43,7 @@ class _Placing(NamedTuple):
     antenna: int
     heading: float
     heading_sd: float
+    down: list[float]  #: in the vessel's axes
 
 
 def keeps_shape(measured_ned_m: Floats, places_m: Floats, antennas: Flags, tolerance_m: float) -> bool:
@@ -86,7 +88,8 @@ def explain(
         return Explanation(conflicts, Refusal(Reason.WRONG_CONFIG, sentence))
     if placings:
         spread = max(abs(math.remainder(one.heading - placings[0].heading, math.tau)) for one in placings)
-        return Explanation(conflicts, None, tuple(one.antenna for one in placings), spread)
+        tilt_spread = max(math.dist(one.down, placings[0].down) for one in placings)
+        return Explanation(conflicts, None, tuple(one.antenna for one in placings), spread, tilt_spread)
     if conflicts:
         return Explanation(conflicts, Refusal.of(wrong_lengths(body, conflicts)))
     return Explanation([], None if as_configured else _OUT_OF_SHAPE)
@@ -107,7 +110,8 @@ def _lay(body: Body, shape: MeasuredShape, rest: list[int], places: list[int], a
     shifts_m = np.linalg.norm((shape.positions_ned_m[antenna] - measured_m.mean(axis=0) - laid_m) * [1, 1, 0.2], axis=1)
     sway_m = 0.0 if known.all() or len(rest) > 2 else np.ptp(placed_m[:, 2]) / 4
     heading_sd = math.sqrt(shape.variance_m2 + body.variance_m2.max() + sway_m**2) / span_m
-    return _Placing(float(shifts_m.min()), antenna, math.atan2(rotation[1, 0], rotation[0, 0]), heading_sd)
+    heading = math.atan2(rotation[1, 0], rotation[0, 0])
+    return _Placing(float(shifts_m.min()), antenna, heading, heading_sd, rotation[2].tolist())
 
 
 def _reachable(placing: _Placing, rough: Floats) -> bool:

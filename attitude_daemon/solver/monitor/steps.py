@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from attitude_daemon.core.maths.algebra import FEWEST_TO_BLAME, GATE
-from attitude_daemon.core.measure.noise import AMPLE_CHECKS
+from attitude_daemon.core.measure.noise import AMPLE_CHECKS, PASSING_MULTIPATH_S
 from attitude_daemon.core.motion.estimator import KNOCK_S, Estimator
 from attitude_daemon.core.motion.evidence import Fix, Sensor, Witness
 from attitude_daemon.core.motion.vessel import is_step
@@ -57,11 +57,14 @@ class Steps:
         self._interval_s = 0.0
         self._freedom, self._satellites, self._length_error_m = 0, 0, 0.0  # of the last fix that nothing contested
         self._length_step_m2 = WRONG_FIX_M**2  # the mean square of that error's change from fix to fix
+        #: By sensor, the recent means of its heading's squared gap, and of the variance that was stated for that.
+        self._usual: dict[Sensor | None, tuple[float, float]] = {}
         self.clear()
 
     def clear(self) -> None:
         self._estimator.frozen = False
         self.step, self.axis, self.proven, self.sentence, self._parting = [0.0, 0.0, 0.0], -1, False, "", None
+        self._strayed: set[Sensor | None] = set()  # sensors whose drift could pass for the array's return
         self._unexplained: list[float] | None = None  # a gap that nothing is blamed for yet
 
     @property
@@ -94,7 +97,7 @@ class Steps:
         self._interval_s, witnesses, axis = interval_s, self._estimator.witnesses, self.axis
         # Unbroken phases have followed the vessel, if they were enough to show a slip and the array has kept its size.
         followed = fix.unbroken and self._satellites >= FEWEST_TO_BLAME and not self._is_stretched(fix)
-        gaps = [_compare(fix, witness, followed) for witness in witnesses]
+        gaps = [self._compare(fix, witness, followed) for witness in witnesses]
         # It may be the start of a knock, or a bent signal, unless a sensor has seen the same.
         carried = [gap for gap in gaps if gap.witness.carries and gap.sds[0] < math.inf]
         self._unexplained = gaps[0].angles if gaps[0].surprising and not any(one.carries for one in witnesses) else None
@@ -103,7 +106,9 @@ class Steps:
             strays = [abs(math.remainder(gap.angles[0] - self.step[0], math.tau)) for gap in carried]
             self._unexplained = [max(strays, default=0.0), 0.0, 0.0]
             # The sensors still know the array as it was, and can tell when it is back.
-            if any(gap.witness.sensor and _is_back(gap, self.axis, self.step[self.axis]) for gap in gaps):
+            step = self.step[self.axis]
+            self._strayed |= {gap.witness.sensor for gap in gaps if _is_astray(gap, self.axis, step)}
+            if any(gap.witness.sensor not in self._strayed and _is_back(gap, self.axis, step) for gap in gaps[1:]):
                 self.clear()
                 self._estimator.start_again(witnesses[0])
             del gaps[1:]
@@ -112,14 +117,40 @@ class Steps:
             self._watch(self._parting, gps_s, gaps, fix)
         if self._parting is None:
             if watched:  # the witnesses may have changed
-                gaps = [_compare(fix, one, followed) for one in self._estimator.witnesses[: 1 if self.proven else None]]
+                gaps = [self._compare(fix, one, followed) for one in self._estimator.witnesses]
+                del gaps[1 if self.proven else len(gaps) :]
             self._look_for_parting(gps_s, gaps, fix)
         if self._parting is None:
+            for gap in gaps[1:]:
+                self._learn_usual(gap, fix)
             freedom, length_error_m = int(fix.adjustment["freedom"]), float(fix.adjustment["length_error_m"])
             step_m, self._length_error_m = min(abs(length_error_m - self._length_error_m), WRONG_FIX_M), length_error_m
             self._length_step_m2 += (step_m**2 - self._length_step_m2) / 10
             self._freedom, self._satellites = freedom, fix.adjustment["satellites"]
         self._estimator.frozen = self.holds_back_antennas
+
+    def _compare(self, fix: Fix, witness: Witness, followed: bool) -> _Gap:
+        angles, sds, parted, surprising = [0.0] * 3, [math.inf] * 3, -1, False
+        for axis in (2, 1, 0):
+            if not math.isnan(gap := fix.angles[axis] - witness.expected[axis]):
+                gap = angles[axis] = math.remainder(gap, math.tau)
+                sd = sds[axis] = math.hypot(fix.sds[axis], witness.sds[axis])
+                if axis == 0 and (usual := self._usual.get(witness.sensor)):
+                    # Errors that last, such as an unseen heel's, are in the stated variance but make no steps.
+                    sd = sds[0] = min(sd, math.sqrt(max(sd**2 - usual[1], 0.0) + usual[0]))
+                # A tilt that swings faster than the epochs follow is forecast wildly.
+                if abs(gap) > _LEAST_STEP and abs(gap) > GATE * sd and not (axis and sd > 2 * _LEAST_STEP):
+                    surprising = followed and witness.sensor is None and not is_step(gap, sd, witness.since_s)
+                    parted = parted if surprising else axis
+        return _Gap(witness, angles, sds, parted, surprising)
+
+    def _learn_usual(self, gap: _Gap, fix: Fix) -> None:
+        variance = fix.sds[0] ** 2 + gap.witness.sds[0] ** 2
+        if gap.sds[0] < math.inf and gap.witness.since_s < _WATCH_S[0]:
+            square, stated = self._usual.get(gap.witness.sensor, (variance, variance))
+            gain = min(self._interval_s / PASSING_MULTIPATH_S, 0.1)
+            square, stated = square + gain * (gap.angles[0] ** 2 - square), stated + gain * (variance - stated)
+            self._usual[gap.witness.sensor] = square, stated
 
     def _look_for_parting(self, gps_s: float, gaps: list[_Gap], fix: Fix) -> None:
         parted = []
@@ -147,15 +178,20 @@ class Steps:
     def _watch(self, parting: _Parting, gps_s: float, gaps: list[_Gap], fix: Fix) -> None:
         sensor, axis = parting.gap.witness.sensor, parting.gap.axis
         now, first = next((gap for gap in gaps if gap.witness.sensor is sensor), None), parting.gap.angles[axis]
+        # Between its readings, a slow sensor's word is a forecast.
+        noise = GATE * max(
+            fix.sds[axis], 0.0 if sensor is None or parting.gap.witness.prompt else parting.gap.sds[axis]
+        )
         if now is not None and sensor is not None and now.sds[axis] == math.inf:
             self._parting, parting.sudden = None, False  # it may be an echo, so it has no word once we fall silent
-            self._conclude(parting, fix)
+            if first * self.step[axis] >= 0:  # so short a look cannot undo an earlier step
+                self._conclude(parting, fix)
             self._estimator.start_again(None)
         elif now is None or not abs(now.angles[axis]) > abs(first) / 3:
             self._parting = None  # the witness has shown a fault of its own, or the fixes are back
         elif parting.last_gps_s - parting.since_gps_s < KNOCK_S:
             parting.gap, parting.last_gps_s = parting.gap._replace(angles=now.angles), gps_s
-        elif abs(math.remainder(now.angles[axis] - first, math.tau)) > max(abs(first) / 3, GATE * fix.sds[axis]):
+        elif abs(math.remainder(now.angles[axis] - first, math.tau)) > max(abs(first) / 3, noise):
             self._parting = None
             if sensor is None or gaps[0].axis < 0:
                 self._dismiss(sensor, "turns otherwise than the antennas: its offset may have jumped or run away")
@@ -170,7 +206,7 @@ class Steps:
         size = f"{math.degrees(abs(angles[axis])):.0f} degrees"
         if self._is_another_order(parting.gap, fix):
             proven, cause = True, "as if receivers had changed ports, and the vessel cannot have turned so"
-        elif witness.sensor is not None and sudden:
+        elif witness.sensor is not None and sudden and abs(angles[axis]) > fix.sway:
             proven, cause = True, f"while {witness.sensor.name} felt no such turn, as if an antenna had been knocked"
         elif witness.sensor is not None:
             proven, cause = False, f"against {witness.sensor.name}, and nothing shows which of them is right"
@@ -208,19 +244,6 @@ class Steps:
         self._estimator.dismiss(next(one for one in self._estimator.witnesses if one.sensor is sensor), problem)
 
 
-def _compare(fix: Fix, witness: Witness, followed: bool) -> _Gap:
-    angles, sds, parted, surprising = [0.0] * 3, [math.inf] * 3, -1, False
-    for axis in (2, 1, 0):
-        if not math.isnan(gap := fix.angles[axis] - witness.expected[axis]):
-            gap = angles[axis] = math.remainder(gap, math.tau)
-            sd = sds[axis] = math.hypot(fix.sds[axis], witness.sds[axis])
-            # A tilt that swings faster than the epochs follow is forecast wildly.
-            if abs(gap) > _LEAST_STEP and abs(gap) > GATE * sd and not (axis and sd > 2 * _LEAST_STEP):
-                surprising = followed and witness.sensor is None and not is_step(gap, sd, witness.since_s)
-                parted = parted if surprising else axis
-    return _Gap(witness, angles, sds, parted, surprising)
-
-
 def _rank(gap: _Gap) -> tuple[bool, bool, float]:
     """The heading comes before a tilt, and a sensor before the antennas' own filter."""
     return gap.axis > 0, gap.witness.sensor is None, gap.sds[gap.axis]
@@ -230,6 +253,11 @@ def _siding(other: _Gap, gap: _Gap) -> float:
     """The log-likelihood ratio by which another witness sides with the fix, against the witness of this gap."""
     own, sd = other.angles[gap.axis], other.sds[gap.axis]
     return (math.remainder(own - gap.angles[gap.axis], math.tau) ** 2 - own**2) / (2 * sd**2)
+
+
+def _is_astray(gap: _Gap, axis: int, step: float) -> bool:
+    """Whether the witness shows neither the step nor its undoing."""
+    return min(abs(gap.angles[axis]), abs(math.remainder(gap.angles[axis] - step, math.tau))) > abs(step) / 3
 
 
 def _is_back(gap: _Gap, axis: int, step: float) -> bool:

@@ -14,7 +14,7 @@ from attitude_daemon.solver.fields import clear_angles, put_angles
 #: An angle that may be off by a step has this share of the step as its deviation, as if the odds were two to one.
 _STEP_SHARE = 0.6
 #: The search's doubt is raised to this power. Among walls and reflectors, the benchmark finds small doubts too small.
-_CALIBRATION = 0.86
+_CALIBRATION = 0.83
 
 
 class Alternative(NamedTuple):
