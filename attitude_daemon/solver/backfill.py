@@ -81,7 +81,7 @@ def _fill(epochs: list[Kept], body: Body) -> None:
             integers, later = carried, own
         refusal, whole = epoch.moment.attempt.refusal, result["antennas"] == anchor.fix.adjustment["antennas"]
         if refusal is not None and refusal.code in _OPEN_REASONS and whole:
-            fix, solution = fix_of(result, anchor.fix.line, True), epoch.solution
+            fix, solution = fix_of(own, result, anchor.fix.line, True), epoch.solution
             epoch.moment.attempt = replace(anchor, fix=fix, discredits=False, integers=None)
             solution.satellites, solution.antennas = int(result["satellites"]), int(result["antennas"])
             solution.length_error_m = round(float(result["length_error_m"]), 4)

@@ -73,7 +73,7 @@ class IntegerFixer:
         cells = 0 if measurement is None else int(np.count_nonzero(measurement.cells["weight"]))
         same_sky = SAME_SKY * cells < self._searched_cells
         if measurement is not None and same_sky and self._holds(measurement):
-            fix = fix_of(self.adjustment, self._line, True)
+            fix = fix_of(measurement, self.adjustment, self._line, True)
             self._attempt = Attempt(fix, None, before.confidence, integers=self._last)
             return
         turned = None if measurement is None else self._follow_phases(measurement)
@@ -118,7 +118,7 @@ class IntegerFixer:
         if (search.placed != self.used).any():
             self.used, self._line = search.placed, outline_of(self._body.configured_m, search.placed).axis
         unbroken = attempt.turned is not None and attempt.turned.unbroken and not search.slips
-        attempt.fix, attempt.turned = fix_of(result, self._line, unbroken), None
+        attempt.fix, attempt.turned = fix_of(measurement, result, self._line, unbroken), None
         attempt.integers = measurement, integers
         return attempt
 
@@ -201,16 +201,18 @@ class IntegerFixer:
             self._suspects.review(measurement, trusted, result["positions_ned_m"][: len(self.used)])
         line = outline_of(self._body.configured_m, result["signals_used"][: len(self.used)] > 0).axis
         # With a check beside that of the length, a slip that no receiver flagged would show.
-        return fix_of(result, line, carried and _checks(result) > 1)
+        return fix_of(measurement, result, line, carried and _checks(result) > 1)
 
 
-def fix_of(adjustment: Table, line: Floats, unbroken: bool) -> Fix:
+def fix_of(measurement: Measurement, adjustment: Table, line: Floats, unbroken: bool) -> Fix:
     """Its deviations allow for what the residuals cannot show. Few signals hide a bent one; a poor fit hints at one."""
     angles, unseen, freedom = adjustment["angles"].tolist(), int(adjustment["unseen"]), int(adjustment["freedom"])
     if unseen >= 0:
         angles[unseen] = math.nan
     usual_most = freedom + 2 * math.sqrt(2 * freedom) or 1.0
     factor = math.sqrt(max(1 + (3 / (_checks(adjustment) + 1)) ** 2, adjustment["chi_square"] / usual_most))
+    # What withholds some signals bends the others a little.
+    factor *= math.sqrt(1 + np.count_nonzero(measurement.cells["withheld"]) / measurement.cells.size)
     sds = (factor * adjustment["total_sds"]).tolist()
     return Fix(tuple(angles), tuple(sds), adjustment, unseen, line, sds[0], 0.0, unbroken)
 
