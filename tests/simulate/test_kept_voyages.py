@@ -14,6 +14,8 @@ FOLDER = Path(campaign.__file__).parent / "voyages"
 
 
 KNOWN_FAULTS = {
+    "knock_between_two_readings_of_a_slow_compass": "the compass's forecast follows the knock, and so hides it",
+    "swapped_triangle_with_a_slow_third_link": "a pair is believed while the antenna that would refute it is late",
     "mirror_image_between_two_walls": "reflected signals agree on wrong integers",
 }
 

@@ -207,4 +207,5 @@ class Monitor:
         if evidence and carriers:
             estimator.dismiss(min(carriers, key=lambda one: one.sds[0]), f"has parted from {evidence}")
             self._coasting_ended = True
+            self._interrupted = True  # phases part from a true sensor too, when the receivers have changed ports
         return found

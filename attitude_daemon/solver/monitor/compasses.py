@@ -17,6 +17,7 @@ class Compasses:
     def __init__(self, estimator: Estimator, course: Course) -> None:
         self._estimator, self._course = estimator, course
         self._settled: set[Sensor] = set()  # those whose offset is known to be their own
+        self._turns: dict[Channel, float] = {}  # from the antennas' heading, as last measured
         #: The name and turn of one with which the course has sided. A later spell astern must not overturn the two.
         self.upheld: tuple[str, float] | None = None
 
@@ -29,8 +30,13 @@ class Compasses:
         found, course, inertial = [], self._course, self._estimator.inertial
         turns: list[tuple[Sensor, float]] = [(inertial, inertial.turn_that_fits)] if inertial is not None else []
         for channel in self._estimator.aids.channels:
-            if channel.quantity is HEADING and channel.compared and not (channel.fault or channel.looped):
-                turns.append((channel, channel.errors[0]))  # its word stands when it falls silent
+            if channel.quantity is not HEADING or channel.looped:
+                continue
+            turn = self._turns[channel] = channel.errors[0] if channel.compared else self._turns.get(channel, 0.0)
+            # Its word stands when it falls silent. Swapped antennas make a true compass look faulty, so a half turn
+            # stands even then.
+            if (abs(turn) > math.pi - _LEAST_REORDERING / 2) if channel.fault else channel.compared:
+                turns.append((channel, turn))
         for sensor, turn in turns:
             if course.opposed and abs(math.remainder(course.drift - turn, math.tau)) < _LEAST_REORDERING / 2:
                 self.upheld = sensor.name, turn

@@ -45,6 +45,7 @@ class _Parting:
     #: The fixes stepped from one epoch to the next. Otherwise the witness may have gone astray while there were none.
     sudden: bool
     last_gps_s: float  #: of the gap
+    seconded: bool  #: the antennas' own filter saw the same step, so the sensor is not the one that moved
 
 
 class Steps:
@@ -64,6 +65,8 @@ class Steps:
     def clear(self) -> None:
         self._estimator.frozen = False
         self.step, self.axis, self.proven, self.sentence, self._parting = [0.0, 0.0, 0.0], -1, False, "", None
+        #: An unproven step from before the proven one, which the sensors have learnt: its angles, axis and sentence.
+        self._learnt: tuple[list[float], int, str] = self.step, -1, ""
         self._strayed: set[Sensor | None] = set()  # sensors whose drift could pass for the array's return
         self._unexplained: list[float] | None = None  # a gap that nothing is blamed for yet
 
@@ -85,8 +88,8 @@ class Steps:
         return self._parting is not None and self._parting.gap.witness.sensor is None
 
     def alternatives(self) -> list[Alternative]:
-        unproven = self.axis >= 0 and not self.proven
-        found = [Alternative(self.step, Refusal(Reason.DISPUTED, self.sentence))] if unproven else []
+        step, axis, sentence = self._learnt if self.proven else (self.step, self.axis, self.sentence)
+        found = [Alternative(step, Refusal(Reason.DISPUTED, sentence))] if axis >= 0 else []
         if self._parting is not None and not self.proven:
             found.append(Alternative(self._parting.gap.angles, _UNREACHABLE))
         elif self._unexplained is not None:
@@ -103,13 +106,16 @@ class Steps:
         self._unexplained = gaps[0].angles if gaps[0].surprising and not any(one.carries for one in witnesses) else None
         if self.proven:
             # The fixes still turn with the vessel, so they show a sensor that runs away while it carries the heading.
-            strays = [abs(math.remainder(gap.angles[0] - self.step[0], math.tau)) for gap in carried]
+            learnt = self._learnt
+            unlearnt = [math.remainder(one - other, math.tau) for one, other in zip(self.step, learnt[0], strict=True)]
+            strays = [abs(math.remainder(gap.angles[0] - unlearnt[0], math.tau)) for gap in carried]
             self._unexplained = [max(strays, default=0.0), 0.0, 0.0]
             # The sensors still know the array as it was, and can tell when it is back.
-            step = self.step[self.axis]
+            step = unlearnt[self.axis]
             self._strayed |= {gap.witness.sensor for gap in gaps if _is_astray(gap, self.axis, step)}
             if any(gap.witness.sensor not in self._strayed and _is_back(gap, self.axis, step) for gap in gaps[1:]):
                 self.clear()
+                self.step, self.axis, self.sentence = learnt
                 self._estimator.start_again(witnesses[0])
             del gaps[1:]
         watched = self._parting is not None or self.axis != axis
@@ -166,14 +172,14 @@ class Steps:
         gap = min(parted, key=_rank)
         witness, until_gps_s = gap.witness, gps_s + 3 * KNOCK_S
         sudden = witness.since_s < 1.5 * self._interval_s + _WATCH_S[0] / 3
+        seconded = witness.sensor is not None and _siding(gaps[0], gap) < -GATE
         if witness.sensor is not None:
-            # A slow sensor may have stepped itself, unless the antennas' own filter saw the fixes step.
-            sudden &= witness.prompt or _siding(gaps[0], gap) < -GATE
+            sudden &= witness.prompt or seconded  # a slow sensor may have stepped itself
             if not (witness.prompt and self._is_another_order(gap, fix)):
                 until_gps_s += min(max(witness.since_s, _WATCH_S[0]), _WATCH_S[1])
             if gaps[0].axis >= 0:
                 self._estimator.start_again(gaps[0].witness)
-        self._parting = _Parting(gap, gps_s, until_gps_s, sudden, gps_s)
+        self._parting = _Parting(gap, gps_s, until_gps_s, sudden, gps_s, seconded)
 
     def _watch(self, parting: _Parting, gps_s: float, gaps: list[_Gap], fix: Fix) -> None:
         sensor, axis = parting.gap.witness.sensor, parting.gap.axis
@@ -182,6 +188,7 @@ class Steps:
         noise = GATE * max(
             fix.sds[axis], 0.0 if sensor is None or parting.gap.witness.prompt else parting.gap.sds[axis]
         )
+        allowed = max(abs(first) / 3, noise)
         if now is not None and sensor is not None and now.sds[axis] == math.inf:
             self._parting, parting.sudden = None, False  # it may be an echo, so it has no word once we fall silent
             if first * self.step[axis] >= 0:  # so short a look cannot undo an earlier step
@@ -191,7 +198,7 @@ class Steps:
             self._parting = None  # the witness has shown a fault of its own, or the fixes are back
         elif parting.last_gps_s - parting.since_gps_s < KNOCK_S:
             parting.gap, parting.last_gps_s = parting.gap._replace(angles=now.angles), gps_s
-        elif abs(math.remainder(now.angles[axis] - first, math.tau)) > max(abs(first) / 3, noise):
+        elif abs(math.remainder(now.angles[axis] - first, math.tau)) > allowed and not parting.seconded:
             self._parting = None
             if sensor is None or gaps[0].axis < 0:
                 self._dismiss(sensor, "turns otherwise than the antennas: its offset may have jumped or run away")
@@ -224,6 +231,8 @@ class Steps:
         if self.axis >= 0 and abs(total[self.axis]) < abs(self.step[self.axis]) / 3:
             self.clear()
             return
+        if proven and not self.proven:
+            self._learnt = self.step, self.axis, self.sentence
         self.step, self.axis, self.proven = total, self.axis if self.axis >= 0 else axis, self.proven or proven
         self.sentence = f"the antennas' {_ANGLES[axis]} stepped by {size} {cause}; {_ADVICE}"
 
