@@ -28,10 +28,11 @@ class Wire:
             os.write(self.master, data)
 
     def take(self):
-        try:
-            data = os.read(self.master, 65536)
-        except BlockingIOError:
-            return b""
+        """Only a read that finds nothing waits for what the kernel has yet to pass on."""
+        data = b""
+        with suppress(BlockingIOError):
+            while True:
+                data += os.read(self.master, 65536)
         self.commands += data
         return data
 
